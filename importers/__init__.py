@@ -1,0 +1,1 @@
+"""Readers for cases, dynamic data, studies and PSS/E output."""

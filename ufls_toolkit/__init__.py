@@ -1,0 +1,1 @@
+"""Under-frequency load shedding design."""

@@ -1,0 +1,47 @@
+"""The Typer application, and what its commands share."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from ufls_toolkit.model.notes import Note, Progress
+
+app = typer.Typer(
+    help="Under-frequency load shedding settings from a PSS/E or MATPOWER case, proved by replay in ANDES.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+# Names from users' files are printed as they are, so Rich must not read them as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A case file, or the name of a built-in case.")]
+DyrArgument = Annotated[Path | None, typer.Argument(metavar="[DYR]", help="PSS/E dynamic data.", show_default=False)]
+OutOption = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")]
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Progress]:
+    """Progress on standard error: a spinner on a terminal, plain lines in a log."""
+    if not err.is_terminal:
+        yield lambda message: err.print(f"... {message}")
+        return
+    from rich.text import Text
+
+    with err.status("") as status:
+        yield lambda message: status.update(Text(message))
+
+
+def print_notes(notes: Iterable[Note]) -> None:
+    """Notes first and warnings last, where they are seen."""
+    for note in sorted(notes, key=lambda note: note.warning):
+        out.print(f"{'Warning' if note.warning else 'Note'}: {note.text}", style="yellow" if note.warning else "dim")

@@ -1,0 +1,1 @@
+"""The optimisation: collocation with homotopy, the direct method and closed-loop tuning."""

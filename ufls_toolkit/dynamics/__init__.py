@@ -1,0 +1,1 @@
+"""Steady state, device equations, relay logic and the simulator."""

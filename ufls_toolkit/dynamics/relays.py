@@ -1,0 +1,82 @@
+"""Under-frequency relay logic. The simulator and the ANDES replay both run these lines."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ufls_toolkit.model.case import Case, Floats, Ints, labels
+from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.trajectory import Trip
+
+_TIME_TOLERANCE_S = 1e-9
+
+
+class DefiniteTime:
+    """Timers that run while a signal is negative and reset when it recovers. Once one has run for its pickup time
+    the trip is committed, and the breaker opens at the first sample at or after its own time has passed too."""
+
+    def __init__(self, pickup_s: Floats, breaker_s: Floats) -> None:
+        self._pickup_s, self._breaker_s = pickup_s, breaker_s
+        self._started = np.full(len(pickup_s), np.inf)
+        self._opens = np.full(len(pickup_s), np.inf)
+        self._closed = np.ones(len(pickup_s), dtype=bool)
+        self._last: tuple[float, Floats] | None = None
+
+    def step(self, time_s: float, signal: Floats) -> Ints:
+        """Take one sample and return the breakers that open now."""
+        below = signal < 0
+        crossed = np.flatnonzero(below & np.isinf(self._started))
+        if crossed.size:
+            self._started[crossed] = time_s
+            if self._last is not None:  # the crossing lies between two samples
+                before_s, before = self._last
+                now = signal[crossed]
+                self._started[crossed] -= (time_s - before_s) * now / (now - before[crossed])
+        self._started[~below] = np.inf
+        self._last = (time_s, signal)
+        picked_up = self._started + self._pickup_s
+        due = np.where(picked_up <= time_s + _TIME_TOLERANCE_S, picked_up + self._breaker_s, np.inf)
+        np.minimum(self._opens, due, out=self._opens)
+        opening = np.flatnonzero(self._closed & (self._opens <= time_s + _TIME_TOLERANCE_S))
+        self._closed[opening] = False
+        return opening
+
+    @property
+    def next_opening_s(self) -> float:
+        """The earliest time at which a running timer can open its breaker; infinite when none runs."""
+        due = np.minimum(self._opens, self._started + self._pickup_s + self._breaker_s)
+        return float(due[self._closed].min(initial=np.inf))
+
+
+class Relays:
+    """A scheme at work on a case. `connected` is the share of each load that is still supplied."""
+
+    def __init__(self, case: Case, scheme: Scheme) -> None:
+        blocks = scheme.blocks
+        row_of = {label: row for row, label in enumerate(labels(case.loads))}
+        try:
+            self._load = np.array([row_of[f"{b.bus}:{b.load_id}"] for b in blocks], dtype=np.int64)
+        except KeyError as missing:
+            raise InputError(f"the settings name load {missing.args[0]}, which the case has not in service") from None
+        self._scheme = scheme
+        self._bus = case.rows_of([b.bus for b in blocks])
+        self._threshold_hz = np.array([b.threshold_hz for b in blocks])
+        self.timers = DefiniteTime(np.array([b.pickup_s for b in blocks]), np.array([b.breaker_s for b in blocks]))
+        self.connected = np.ones(len(case.loads))
+        self.trips: list[Trip] = []
+
+    def step(self, time_s: float, frequency_hz: Floats, voltage_pu: Floats) -> bool:
+        """Take one sample of every bus, in the order of the bus table. Return whether any load changed.
+
+        A bus that is out of the study must read nominal frequency.
+        """
+        signal = frequency_hz[self._bus] - self._threshold_hz
+        if self._scheme.undervoltage_block_pu:
+            signal[voltage_pu[self._bus] < self._scheme.undervoltage_block_pu] = 1.0
+        opening = self.timers.step(time_s, signal)
+        for index in opening:
+            block, load = self._scheme.blocks[index], self._load[index]
+            self.connected[load] = max(self.connected[load] - block.fraction, 0.0)
+            self.trips.append(Trip(block, time_s))
+        return bool(opening.size)

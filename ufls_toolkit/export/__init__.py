@@ -1,0 +1,1 @@
+"""Writers for settings, relay records and cases."""

@@ -1,0 +1,150 @@
+"""The limits that a run must keep, as data, and the one judge of a run against them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ufls_toolkit.model.case import Flags, Floats
+from ufls_toolkit.model.trajectory import Failure, Trajectory
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A frequency limit over the seconds since the event: flat beyond its ends, and between its points straight in
+    time or in the logarithm of time."""
+
+    points: tuple[tuple[float, float], ...]
+    log_time: bool = False
+
+    def at(self, seconds: Floats) -> Floats:
+        """The limit in Hz at each of these times since the event."""
+        times, hz = np.array(self.points).T
+        if self.log_time:
+            return np.interp(np.log(np.maximum(seconds, 1e-9)), np.log(np.maximum(times, 1e-9)), hz)
+        return np.interp(seconds, times, hz)
+
+    def scaled(self, factor: float) -> Curve:
+        """The same curve for another nominal frequency."""
+        return replace(self, points=tuple((t, round(hz * factor, 4)) for t, hz in self.points))
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """Limits in Hz for every bus. `volts_per_hz` holds (level in pu, seconds allowed above it) for generator buses."""
+
+    name: str
+    lower: Curve
+    settling_min_hz: float
+    settling_max_hz: float
+    duration_s: float
+    upper: Curve | None = None
+    volts_per_hz: tuple[tuple[float, float], ...] = ()
+    caveat: str = ""
+
+    def scaled(self, factor: float) -> Criteria:
+        """The same criteria for another nominal frequency."""
+        return replace(
+            self,
+            lower=self.lower.scaled(factor),
+            upper=self.upper and self.upper.scaled(factor),
+            settling_min_hz=round(self.settling_min_hz * factor, 4),
+            settling_max_hz=round(self.settling_max_hz * factor, 4),
+        )
+
+
+BUILT_IN = {
+    "paper": Criteria("paper", Curve(((0.0, 59.0),)), 59.5, 60.5, duration_s=9.0),
+    "prc-006": Criteria(
+        "prc-006",
+        lower=Curve(((2.0, 58.0031), (60.0, 58.8524)), log_time=True),  # 57.83 + 0.575 log10 t
+        upper=Curve(((4.0, 61.797), (30.0, 61.1967), (30.001, 60.7)), log_time=True),  # 62.21 - 0.686 log10 t
+        settling_min_hz=59.3,
+        settling_max_hz=60.7,
+        duration_s=60.0,
+        volts_per_hz=((1.18, 2.0), (1.10, 45.0)),
+        caveat="The prc-006 figures are not confirmed against the NERC standard; a pass is no claim of compliance.",
+    ),
+}
+"""Stated for 60 Hz."""
+
+Limit = Literal["nadir", "peak", "settling low", "settling high", "volts per hertz"]
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The closest approach to one limit. `margin` is negative where the limit is broken."""
+
+    limit: Limit
+    margin: float
+    value: float
+    bound: float
+    bus: int
+    time_s: float
+    unit: str = "Hz"
+
+    def __str__(self) -> str:
+        return (
+            f"{self.limit} limit {self.bound:.3f} {self.unit}: bus {self.bus} has {self.value:.3f} {self.unit} "
+            f"at {self.time_s:.2f} s"
+        )
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The verdict on one run. `settling_hz` is the final frequency of the bus nearest to breaking the band."""
+
+    margins: tuple[Margin, ...]
+    nadir_hz: float
+    settling_hz: float
+    shed_mw: float
+    failure: Failure | None = None
+
+    @property
+    def passed(self) -> bool:
+        """True only for a whole run that keeps every limit; a NaN keeps none."""
+        return self.failure is None and all(m.margin >= 0 for m in self.margins)
+
+    @property
+    def binding(self) -> Margin:
+        """The limit broken most, or the frequency limit kept most narrowly."""
+        return min((m for m in self.margins if m.unit == "Hz" or not m.margin >= 0), key=lambda m: m.margin)
+
+    @property
+    def reason(self) -> str:
+        """What ended the run, or else the limit that binds."""
+        return str(self.failure or self.binding)
+
+
+def assess(run: Trajectory, criteria: Criteria, event_s: float, nominal_hz: float, at_units: Flags) -> Assessment:
+    """Judge a run. `at_units` marks the bus columns that have a generator."""
+    time, hz = run.time_s, run.frequency_hz
+    failure = run.failure
+    if failure is None and time[-1] < event_s + criteria.duration_s - 1e-6:
+        failure = Failure("no convergence", float(time[-1]), "before the end of the run")
+
+    def closest(limit: Limit, sign: int, bound: Floats, rows: slice) -> Margin:
+        envelope = hz[rows].min(axis=1) if sign > 0 else hz[rows].max(axis=1)
+        margins = sign * (envelope - bound)
+        k = int(np.argmin(margins))
+        bus = run.buses[np.argmin(sign * hz[rows][k])]
+        return Margin(limit, float(margins[k]), float(envelope[k]), float(bound[k]), int(bus), float(time[rows][k]))
+
+    whole, last = slice(None), slice(-1, None)
+    low = closest("settling low", 1, np.array([criteria.settling_min_hz]), last)
+    high = closest("settling high", -1, np.array([criteria.settling_max_hz]), last)
+    margins = [closest("nadir", 1, criteria.lower.at(time - event_s), whole), low, high]
+    if criteria.upper:
+        margins.append(closest("peak", -1, criteria.upper.at(time - event_s), whole))
+    if criteria.volts_per_hz and at_units.any():
+        flux = run.voltage_pu[:, at_units] * nominal_hz / hz[:, at_units]
+        for level, allowed_s in criteria.volts_per_hz:
+            above_s = np.diff(time) @ (flux[1:] > level)
+            worst = int(np.argmax(above_s + 1e-6 * flux.max(axis=0)))
+            bus, spent = int(run.buses[at_units][worst]), float(above_s[worst])
+            unit = f"s above {level:g} pu"
+            margins.append(Margin("volts per hertz", allowed_s - spent, spent, allowed_s, bus, float(time[-1]), unit))
+    settling = low if low.margin <= high.margin else high
+    return Assessment(tuple(margins), float(hz.min()), settling.value, run.shed_mw, failure)

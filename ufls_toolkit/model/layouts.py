@@ -1,0 +1,119 @@
+"""The fields of the dyr models that the toolkit reads by name. Values are on the unit's MBASE."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.errors import InputError
+
+
+class Role(StrEnum):
+    """The place that a model takes in a generating unit. A unit has at most one model in each."""
+
+    MACHINE = "machine"
+    CONVERTER = "converter"
+    EXCITER = "exciter"
+    GOVERNOR = "governor"
+    STABILISER = "stabiliser"
+    ELECTRICAL_CONTROL = "electrical control"
+    PLANT_CONTROL = "plant control"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The role of a model and the names of its values, in the order of the record."""
+
+    role: Role
+    fields: tuple[str, ...]
+
+
+_ROUND_ROTOR = "Td10 Td20 Tq10 Tq20 H D Xd Xq Xd1 Xq1 Xd2 Xl S10 S12"
+_SALIENT_POLE = "Td10 Td20 Tq20 H D Xd Xq Xd1 Xd2 Xl S10 S12"
+_DC_EXCITER = "TR KA TA TB TC VRMAX VRMIN KE TE KF TF1 Switch E1 SE1 E2 SE2"
+
+_FIELDS: dict[Role, dict[str, str]] = {
+    Role.MACHINE: {
+        "GENCLS": "H D",
+        "GENROU": _ROUND_ROTOR,
+        "GENROE": _ROUND_ROTOR,
+        "GENTPJ1": "Td10 Td20 Tq10 Tq20 H D Xd Xq Xd1 Xq1 Xd2 Xq2 Xl S10 S12 Kis",
+        "GENSAL": _SALIENT_POLE,
+        "GENSAE": _SALIENT_POLE,
+    },
+    Role.CONVERTER: {
+        "REGCA1": "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin Accel",
+        # The paper's droop inverters. They are not PSS/E models: a study file or the reduction makes them.
+        "DROOPGFL": "Kp Kq Tpll Kpll Pmax Pmin Qmax Qmin",
+        "DROOPGFM": "Kp Kq Tw X Pmax Pmin",
+    },
+    Role.EXCITER: {
+        "SEXS": "TATB TB K TE EMIN EMAX",
+        "SCRX": "TATB TB K TE EMIN EMAX Cswitch RcRfd",
+        "IEEET1": "TR KA TA VRMAX VRMIN KE TE KF TF Switch E1 SE1 E2 SE2",
+        "IEEEX1": _DC_EXCITER,
+        "EXDC2": _DC_EXCITER,
+        "ESDC1A": _DC_EXCITER,
+        "ESDC2A": _DC_EXCITER,
+        "EXST1": "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC KF TF",
+        "ESST1A": "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
+        "ESST4B": "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP",
+        "EXAC1": "TR TB TC KA TA VRMAX VRMIN TE KF TF KC KD KE E1 SE1 E2 SE2",
+        "EXAC2": "TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE KL KH KF TF KC KD KE VLR E1 SE1 E2 SE2",
+        "ESAC1A": "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN",
+        "ESAC4A": "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC",
+        "ESAC6A": "TR KA TA TK TB TC VAMAX VAMIN VRMAX VRMIN TE VFELIM KH VHMAX TH TJ KC KD KE E1 SE1 E2 SE2",
+        "EXPIC1": "TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE E1 SE1 E2 SE2 KP KI KC",
+    },
+    Role.GOVERNOR: {
+        "TGOV1": "R T1 VMAX VMIN T2 T3 Dt",
+        "HYGOV": "R r Tr Tf Tg VELM GMAX GMIN Tw At Dturb qNL",
+        "GAST": "R T1 T2 T3 AT KT VMAX VMIN Dt",
+        "IEEEG1": "JBUS M K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8",
+        "IEESGO": "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN",
+        "GGOV1": "Rselect Flag R Tpelec MaxERR MinERR Kpgov Kigov Kdgov Tdgov Vmax Vmin Tact Kturb Wfnl Tb Tc Teng "
+        "Tfload Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown",
+    },
+    Role.PLANT_CONTROL: {
+        "REPCA1": "Vbus From To Circuit VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
+        "Qmax Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup",
+    },
+}
+
+LAYOUTS: dict[str, Layout] = {
+    model: Layout(role, tuple(fields.split())) for role, models in _FIELDS.items() for model, fields in models.items()
+}
+
+
+def parameters(record: DyrRecord) -> dict[str, float]:
+    """The values of a record of a known model, by name. Fields that name a device come back as 0."""
+    names = LAYOUTS[record.model].fields
+    if len(record.values) < len(names):
+        cause = f"{record.model} of unit {record.bus}:{record.id} has {len(record.values)} values, not {len(names)}"
+        raise InputError(cause, record.path, record.line)
+    named = {}
+    for name, value in zip(names, record.values, strict=False):
+        if name in ("M", "Circuit"):
+            value = 0.0
+        if isinstance(value, str) or not math.isfinite(value):
+            cause = f"{name} in {record.model} of unit {record.bus}:{record.id} is {value!r}, not a number"
+            raise InputError(cause, record.path, record.line)
+        named[name] = value
+    return named
+
+
+def make_record(bus: int, model: str, id_: str, **values: float) -> DyrRecord:
+    """A record of a known model from its values by name."""
+    return DyrRecord(bus, model, id_, tuple(float(values[name]) for name in LAYOUTS[model].fields))
+
+
+def records_by_unit(records: Iterable[DyrRecord]) -> dict[tuple[int, str], dict[Role, DyrRecord]]:
+    """The records of known models for each (bus, id). Of two in one role the later stands, as in PSS/E."""
+    units: dict[tuple[int, str], dict[Role, DyrRecord]] = {}
+    for record in records:
+        if record.bus is not None and record.model in LAYOUTS:
+            units.setdefault((record.bus, record.id), {})[LAYOUTS[record.model].role] = record
+    return units

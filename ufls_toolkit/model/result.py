@@ -1,0 +1,135 @@
+"""The outcome of a design or a replay: all that the output files and the report are made from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ufls_toolkit.model.case import Case
+from ufls_toolkit.model.criteria import Assessment, Criteria
+from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.notes import ModelUse, Note
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.study import Study
+from ufls_toolkit.model.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Run:
+    """A trajectory with its verdict."""
+
+    trajectory: Trajectory
+    assessment: Assessment
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One disturbance under the scheme. ANDES gives the verdict unless the replay was left out."""
+
+    event: Event
+    simulated: Run
+    replayed: Run | None = None
+    difference_hz: float | None = None  # largest gap between the two runs at any bus and time
+    least_mw: float | None = None  # what a scheme made for this disturbance alone sheds, in the simulator
+    added: bool = False  # found failing between the given disturbances, and taken into the design
+
+    @property
+    def verdict(self) -> Run:
+        """The run that counts."""
+        return self.replayed or self.simulated
+
+    @property
+    def passed(self) -> bool:
+        """Whether the run that counts keeps every limit."""
+        return self.verdict.assessment.passed
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """One solve of the homotopy. `integrality` is the largest z(1-z)."""
+
+    mu: float
+    gamma: float
+    shed_mw: float
+    integrality: float
+    iterations: int
+    seconds: float
+    fixed: int = 0  # how many z were held at 0 or 1 to get out of a stall
+    solved: bool = True
+
+
+@dataclass(frozen=True)
+class Search:
+    """How the scheme was found. `relaxed_mw` estimates the optimum with divisible blocks; it is no bound."""
+
+    method: str
+    engine: str
+    form: str = ""
+    epochs: tuple[Epoch, ...] = ()
+    variables: int = 0
+    binaries: int = 0
+    iterations: int = 0
+    untuned_mw: float | None = None
+    relaxed_mw: float | None = None
+    simulations: int = 0
+    replays: int = 0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A scheme's verdict on one disturbance, without the trajectory."""
+
+    event: Event
+    assessment: Assessment
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Another scheme over the same disturbances. `backfeed_mw` is the net export that its armed blocks would cut."""
+
+    name: str
+    scheme: Scheme
+    trials: tuple[Trial, ...]
+    judge: str
+    backfeed_mw: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Settings with their proof. `case` is the working case: solved, and with the dynamic data that was used."""
+
+    case: Case
+    study: Study
+    criteria: Criteria
+    scheme: Scheme
+    scenarios: tuple[Scenario, ...]
+    search: Search | None = None  # None for a replay of given settings
+    between: tuple[Trial, ...] = ()  # losses that the scheme was not made for, in the simulator
+    comparisons: tuple[Comparison, ...] = ()
+    backfeeding_buses: tuple[int, ...] = ()
+    design_models: tuple[ModelUse, ...] = ()
+    replay_models: tuple[ModelUse, ...] = ()
+    notes: tuple[Note, ...] = ()
+    unmet: tuple[str, ...] = ()  # requirements of the study, beside the criteria, that the scheme breaks
+    versions: dict[str, str] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    @property
+    def passed(self) -> bool:
+        """True when every disturbance passes and the scheme keeps the study's rules."""
+        return bool(self.scenarios) and all(scenario.passed for scenario in self.scenarios) and not self.unmet
+
+    @property
+    def replayed(self) -> bool:
+        """True when the verdict is that of ANDES."""
+        return bool(self.scenarios) and all(scenario.replayed for scenario in self.scenarios)
+
+    @property
+    def armed_mw(self) -> float:
+        """The MW that would go if every block tripped."""
+        return self.scheme.armed_mw
+
+    @property
+    def reason(self) -> str:
+        """Why the result is not a pass; empty for a pass."""
+        failed = [f"{s.event.label}: {s.verdict.assessment.reason}" for s in self.scenarios if not s.passed]
+        return "; ".join([*failed, *self.unmet])

@@ -1,0 +1,262 @@
+"""Everything a user can set, validated once. A study file is this model in TOML."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ufls_toolkit.model.criteria import BUILT_IN, Criteria, Curve
+from ufls_toolkit.model.errors import InputError
+
+MOST_STAGES = 5
+"""What one LDS3BL record can hold."""
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Hertz = Annotated[float, Field(gt=30, lt=80)]
+Names = Annotated[str, BeforeValidator(lambda v: ",".join(map(str, v)) if isinstance(v, list | tuple) else str(v))]
+"""A comma-separated list, which a file may also give as a number or as an array."""
+
+Method = Literal["auto", "collocation", "direct"]
+Engine = Literal["gekko", "casadi"]
+Form = Literal["compact", "stepwise", "published"]
+Models = Literal["dyr", "classical"]
+
+
+class Section(BaseModel):
+    """A table of the study file: immutable, and strict about its keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Disturbance(Section):
+    """One event. Its parts happen together."""
+
+    name: str = ""
+    trip: Names = ""  # BUS[:ID],...
+    open: Names = ""  # FROM-TO[:CKT],...
+    imports: Names = ""  # BUS[:ID],... of DC terminals or negative loads
+    island_areas: tuple[int, ...] = ()  # opens every tie of these areas and studies them alone
+    island_bus: int | None = None  # with `open`: studies only the side that holds this bus
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if not (self.trip.strip() or self.open.strip() or self.imports.strip() or self.island_areas):
+            raise ValueError("a disturbance needs one of trip, open, imports or island_areas")
+        return self
+
+
+class Generated(Section):
+    """Unit losses that the toolkit picks itself."""
+
+    count: int = Field(0, ge=0, le=200)
+    least_percent: float = Field(5.0, gt=0, lt=100)
+    most_percent: float = Field(25.0, gt=0, lt=100)
+    seed: int = Field(1, ge=0)
+    between: int = Field(12, ge=0, le=200)  # further losses on which a scheme for several disturbances is tried
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.least_percent > self.most_percent:
+            raise ValueError("least_percent is above most_percent")
+        return self
+
+
+class Limits(Section):
+    """Built-in criteria by name, and the user's changes to them, in the case's own Hz."""
+
+    name: str = "paper"
+    nadir_hz: Hertz | None = None
+    settling_min_hz: Hertz | None = None
+    settling_max_hz: Hertz | None = None
+    lower_curve: tuple[tuple[NonNegative, Hertz], ...] = ()
+    upper_curve: tuple[tuple[NonNegative, Hertz], ...] = ()
+    log_time: bool = False
+    volts_per_hz: tuple[tuple[Positive, NonNegative], ...] | None = None
+    duration_s: Annotated[float, Field(ge=1, le=600)] | None = None
+    margin_hz: float = Field(0.0, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.name.lower() not in BUILT_IN:
+            raise ValueError(f"unknown criteria {self.name!r}; choose from {', '.join(BUILT_IN)}")
+        for curve in (self.lower_curve, self.upper_curve):
+            times = [t for t, _ in curve]
+            if times != sorted(set(times)):
+                raise ValueError("the times of a curve must rise")
+        return self
+
+    def resolve(self, nominal_hz: float) -> Criteria:
+        """The criteria for a grid of this nominal frequency, tightened by the safety margin."""
+        base = BUILT_IN[self.name.lower()].scaled(nominal_hz / 60.0)
+        lower = Curve(self.lower_curve, self.log_time) if self.lower_curve else base.lower
+        if self.nadir_hz is not None:
+            lower = Curve(((0.0, self.nadir_hz),))
+        upper = Curve(self.upper_curve, self.log_time) if self.upper_curve else base.upper
+
+        def moved(curve: Curve, by_hz: float) -> Curve:
+            return replace(curve, points=tuple((t, hz + by_hz) for t, hz in curve.points))
+
+        changed = self.model_dump(exclude_defaults=True).keys() - {"name"}
+        criteria = replace(
+            base,
+            name=f"{base.name}, with own {' and '.join(sorted(changed))}" if changed else base.name,
+            lower=moved(lower, self.margin_hz),
+            upper=upper and moved(upper, -self.margin_hz),
+            settling_min_hz=(self.settling_min_hz or base.settling_min_hz) + self.margin_hz,
+            settling_max_hz=(self.settling_max_hz or base.settling_max_hz) - self.margin_hz,
+            volts_per_hz=base.volts_per_hz if self.volts_per_hz is None else self.volts_per_hz,
+            duration_s=self.duration_s or base.duration_s,
+        )
+        floors = [criteria.settling_min_hz, *(hz for _, hz in criteria.lower.points)]
+        ceilings = [criteria.settling_max_hz, *(hz for _, hz in (criteria.upper.points if criteria.upper else ()))]
+        if not max(floors) < nominal_hz < min(ceilings):
+            raise InputError(
+                f"the frequency limits ({max(floors):g} to {min(ceilings):g} Hz at their tightest) must lie on "
+                f"either side of the case's {nominal_hz:g} Hz"
+            )
+        return criteria
+
+
+class Relay(Section):
+    """What the relays can be set to."""
+
+    pickup_s: float = Field(0.10, ge=0, le=60)
+    breaker_s: float = Field(0.05, ge=0, le=5)
+    max_threshold_hz: Hertz | None = None  # default: 59.5 Hz, scaled
+    min_threshold_hz: Hertz | None = None  # default: the lowest point of the nadir limit
+    threshold_step_hz: float = Field(0.01, ge=0.001, le=0.5)
+    stage_gap_hz: float = Field(0.1, ge=0, le=2)
+    common_thresholds: bool = False
+    undervoltage_block_pu: float = Field(0.0, ge=0, lt=1)
+    filter_s: float = Field(0.02, ge=0.005, le=1)
+    washout_s: float = Field(0.1, ge=0.005, le=1)
+
+
+class Stage(Section):
+    """One block of every load. A stage with its own `pickup_s` and `threshold_hz` serves as a slow anti-stall stage."""
+
+    fraction: Share
+    critical: bool = False  # armed only if nothing passes without it
+    threshold_hz: Hertz | None = None  # fixed, and then free of the stage order and the gap
+    pickup_s: Annotated[float, Field(ge=0, le=600)] | None = None
+
+
+class LoadRule(Section):
+    """What differs for some loads. Of two rules for one load the later wins."""
+
+    loads: Names  # BUS[:ID],...
+    protected: bool | None = None
+    weight: Positive | None = None  # cost of one MW here, against 1 elsewhere
+    fractions: tuple[Share, ...] | None = None
+
+    @model_validator(mode="after")
+    def _at_most_whole(self) -> Self:
+        if sum(self.fractions or ()) > 1 + 1e-9:
+            raise ValueError(f"the fractions of {self.loads} add up to more than 1")
+        return self
+
+
+class Quota(Section):
+    """Least and most armed MW in one area, zone or owner."""
+
+    area: int | None = None
+    zone: int | None = None
+    owner: int | None = None
+    min_mw: NonNegative = 0.0
+    max_mw: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _one_group(self) -> Self:
+        if [self.area, self.zone, self.owner].count(None) != 2:
+            raise ValueError("a quota names exactly one of area, zone and owner")
+        if self.max_mw is not None and self.min_mw > self.max_mw:
+            raise ValueError("min_mw is above max_mw")
+        return self
+
+    @property
+    def group(self) -> tuple[str, int]:
+        """The column of the load table and its value."""
+        return next((key, value) for key in ("area", "zone", "owner") if (value := getattr(self, key)) is not None)
+
+
+class Inverter(Section):
+    """Units to be swapped for the paper's droop inverters. Per-unit values are on each unit's MBASE."""
+
+    units: Names
+    kind: Literal["grid-following", "grid-forming"]
+    droop: float = Field(0.05, ge=0.005, le=1)
+    voltage_droop: float = Field(0.05, ge=0.005, le=1)
+    filter_s: float = Field(0.05, ge=0.01, le=2)
+    reactance_pu: float = Field(0.15, ge=0.02, le=1)  # grid-forming only
+    p_max_pu: Positive = 1.0
+    p_min_pu: float = 0.0
+
+
+class Der(Section):
+    """Distributed generation put behind some loads, as a share of each one's gross demand; above 1 it backfeeds."""
+
+    loads: Names
+    share: NonNegative
+
+
+class Simulation(Section):
+    """How both simulators run. The load triples are the shares of constant impedance, current and power."""
+
+    models: Models = "dyr"
+    event_s: float = Field(1.0, ge=0.1, le=10)
+    step_s: float = Field(0.01, ge=0.001, le=0.01)
+    load_p: tuple[Share, Share, Share] = (0.0, 1.0, 0.0)
+    load_q: tuple[Share, Share, Share] = (1.0, 0.0, 0.0)
+    frequency_hz: Hertz | None = None  # for a case whose format does not state it
+
+    @model_validator(mode="after")
+    def _whole_loads(self) -> Self:
+        if abs(sum(self.load_p) - 1) > 1e-6 or abs(sum(self.load_q) - 1) > 1e-6:
+            raise ValueError("the three shares of load_p, and of load_q, must add up to 1")
+        return self
+
+
+class Solver(Section):
+    """How the scheme is searched for."""
+
+    method: Method = "auto"
+    engine: Engine | None = None  # default: GEKKO where it has IPOPT
+    form: Form = "compact"
+    step_s: Annotated[float, Field(ge=0.02, le=1)] | None = None  # of the published and stepwise meshes
+    stage_delay_s: NonNegative = 0.3
+    max_epochs: int = Field(12, ge=2, le=200)
+    replay: bool = True
+    max_replays: int = Field(6, ge=1, le=50)
+    time_limit_s: Positive | None = None
+
+
+class Study(Section):
+    """A whole study. Every field has a default, so `Study()` is the paper's set-up."""
+
+    format_version: Literal[1] = 1
+    disturbance: tuple[Disturbance, ...] = ()
+    generate: Generated = Generated()
+    criteria: Limits = Limits()
+    relay: Relay = Relay()
+    stage: tuple[Stage, ...] = (Stage(fraction=0.2), Stage(fraction=0.2), Stage(fraction=0.6, critical=True))
+    load: tuple[LoadRule, ...] = ()
+    quota: tuple[Quota, ...] = ()
+    inverter: tuple[Inverter, ...] = ()
+    der: tuple[Der, ...] = ()
+    simulation: Simulation = Simulation()
+    solver: Solver = Solver()
+
+    @model_validator(mode="after")
+    def _stages_fit(self) -> Self:
+        if not 1 <= len(self.stage) <= MOST_STAGES:
+            raise ValueError(f"a study has 1 to {MOST_STAGES} stages, not {len(self.stage)}")
+        if sum(stage.fraction for stage in self.stage) > 1 + 1e-9:
+            raise ValueError("the fractions of the stages add up to more than 1")
+        for rule in self.load:
+            if len(rule.fractions or ()) > len(self.stage):
+                raise ValueError(f"{rule.loads} has more fractions than the study's {len(self.stage)} stages")
+        return self

@@ -1,0 +1,1 @@
+"""The jobs behind the Python API and the command line."""

@@ -1,0 +1,1 @@
+"""Replay in ANDES and comparison with PSS/E."""
