@@ -1,0 +1,136 @@
+"""Channel data as dyntools, PSS/E's plot window or a spreadsheet exports it: time first, then one column a channel."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ufls_toolkit.model.case import Floats
+from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.notes import Note, some
+
+Parsed = tuple[list[str], Floats, tuple[Note, ...]]
+"""The labels, one row `time, values...` per instant, and notes."""
+
+_Row = tuple[int, list[str]]  # a line number and its cells
+
+_TIME = re.compile(r"(time|t)[ _]*(s|sec|[(\[]\s*(s|sec|seconds)\s*[)\]])?", re.IGNORECASE)
+_DIVERGED = re.compile(r"\*+|-?1\.#\w+")  # how Fortran and the Windows C library print what is no longer a number
+_HEADING_LINES = 50
+
+
+def parse_text(text: str, path: Path) -> Parsed:
+    """A delimited export, with or without a heading, or the fixed-width print of dyntools."""
+    lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;\x1a")]
+    if not lines:
+        raise InputError("holds no channel data", path)
+    sample = lines[-1][1] + lines[len(lines) // 2][1]
+    delimiter = next((mark for mark in "\t;," if mark in sample), None)
+    if delimiter is None:
+        return _parse_rows(_printed_rows(lines), path)
+    try:
+        rows = [(n, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for n, line in lines]
+    except csv.Error as error:
+        raise InputError(f"is not a channel file or an export of one: {error}", path) from None
+    return _parse_rows(rows, path)
+
+
+def parse_workbook(content: bytes, path: Path) -> Parsed:
+    """The first sheet that has a time heading, or else the first that holds anything."""
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets = {}
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some writers state a wrong size
+            cells = (["" if v is None else str(v) for v in row] for row in sheet.iter_rows(values_only=True))
+            if rows := [(number, row) for number, row in enumerate(cells, 1) if any(row)]:
+                sheets[sheet.title] = rows
+    except Exception as error:  # openpyxl passes on whatever zipfile and the XML parser raise
+        raise InputError(f"is not a workbook that can be read: {error}", path) from None
+    if not sheets:
+        raise InputError("holds no channel data", path)
+    chosen = next((name for name, rows in sheets.items() if _find_heading(rows)), next(iter(sheets)))
+    labels, values, notes = _parse_rows(sheets.pop(chosen), path)
+    if sheets:
+        notes += (Note(f"Of {path.name} only the sheet {chosen} is read, not {some(sheets)}."),)
+    return labels, values, notes
+
+
+def _printed_rows(lines: list[tuple[int, str]]) -> list[_Row]:
+    """dyntools prints right-aligned columns, and wraps each label over as many lines as it needs."""
+    rows = [(number, line.split()) for number, line in lines]
+    found = _find_heading(rows)
+    if found is None:
+        return rows
+    top = found[0]
+    first = next((k for k in range(top + 1, len(rows)) if _is_data(rows[k][1], len(rows[-1][1]))), top + 1)
+    if first == len(rows) or (first == top + 1 and len(rows[top][1]) == len(rows[first][1])):
+        return rows
+    ends = [0, *(match.end() for match in re.finditer(r"\S+", lines[first][1]))]
+    labels = []
+    for start, end in itertools.pairwise(ends):
+        *full, rest = [piece for _, line in lines[top:first] if (piece := line[start + 1 : end]).strip()] or [""]
+        labels.append("".join(full) + rest.strip())
+    return [(lines[top][0], labels), *rows[first:]]
+
+
+def _find_heading(rows: Sequence[_Row]) -> tuple[int, int] | None:
+    """The row and column of the time heading. dyntools writes two, and the lower has the labels."""
+    for k in reversed(range(min(len(rows), _HEADING_LINES))):
+        for column, cell in enumerate(rows[k][1]):
+            if _TIME.fullmatch(cell.strip()) and len(rows[k][1]) > column + 1:
+                return k, column
+    return None
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        cell = cell.strip()
+        return np.nan if not cell or _DIVERGED.fullmatch(cell) else float(cell.replace(",", "."))
+
+
+def _is_data(cells: list[str], width: int) -> bool:
+    try:
+        return len([_number(cell) for cell in cells]) == width
+    except ValueError:
+        return False
+
+
+def _parse_rows(rows: list[_Row], path: Path) -> Parsed:
+    top, left = _find_heading(rows) or (-1, 0)
+    body = rows[top + 1 :]
+    labels = [cell.strip() for cell in rows[top][1][left + 1 :]] if top >= 0 else []
+    width = max((len(cells) - left for _, cells in body), default=len(labels) + 1)
+    values = np.full((len(body), width), np.nan)
+    for k, (line, cells) in enumerate(body):
+        try:
+            values[k, : len(cells[left:])] = [_number(cell) for cell in cells[left:]]
+        except ValueError:
+            wrong = next(cell for cell in cells[left:] if not _is_data([cell], 1))
+            hint = "" if top >= 0 else "; a heading is recognised by a first column named Time"
+            raise InputError(f"{wrong.strip()[:40]!r} is not a number{hint}", path, line) from None
+        if np.isnan(values[k, 0]):
+            raise InputError("has no time", path, line)
+    labels += [""] * (width - 1 - len(labels))
+    filled = ~np.isnan(values[:, 1:]).all(axis=0) if body else np.array([bool(label) for label in labels], bool)
+    if not filled.any():
+        raise InputError("holds no channel: a time column and at least one more are needed", path)
+    used = int(np.flatnonzero(filled)[-1]) + 1
+    if any(labels[used:]):
+        empty = some(label for label in labels[used:] if label)
+        if any(labels[width - 1 :]) and path.suffix.lower() not in (".xlsx", ".xlsm"):
+            raise InputError(
+                f"has more labels than values ({empty}): does a label hold the separator?", path, rows[top][0]
+            )
+        return labels[:used], values[:, : used + 1], (Note(f"In {path.name} the columns {empty} hold no values."),)
+    return labels[:used], values[:, : used + 1], ()
