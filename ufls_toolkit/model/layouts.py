@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
+from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.errors import InputError
 
@@ -34,6 +35,13 @@ class Layout:
 _ROUND_ROTOR = "Td10 Td20 Tq10 Tq20 H D Xd Xq Xd1 Xq1 Xd2 Xl S10 S12"
 _SALIENT_POLE = "Td10 Td20 Tq20 H D Xd Xq Xd1 Xd2 Xl S10 S12"
 _DC_EXCITER = "TR KA TA TB TC VRMAX VRMIN KE TE KF TF1 Switch E1 SE1 E2 SE2"
+_AC4_EXCITER = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC"
+_PV_CONTROL = (
+    "Vbus PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Tp QMax QMin VMAX VMIN Kqp Kqi Kvp Kvi "
+    "Tiq dPmax dPmin PMAX PMIN Imax Tpord"
+)
+_CURRENT_TABLES = "Vq1 Iq1 Vq2 Iq2 Vq3 Iq3 Vq4 Iq4 Vp1 Ip1 Vp2 Ip2 Vp3 Ip3 Vp4 Ip4"
+_DUAL_INPUT = "IC1 Bus1 IC2 Bus2 Poles Order Tw1 Tw2 T6 Tw3 Tw4 T7 Ks2 Ks3 T8 T9 Ks1 T1 T2 T3 T4"
 
 _FIELDS: dict[Role, dict[str, str]] = {
     Role.MACHINE: {
@@ -46,6 +54,9 @@ _FIELDS: dict[Role, dict[str, str]] = {
     },
     Role.CONVERTER: {
         "REGCA1": "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin Accel",
+        # Its coupling reactance is the unit's source reactance.
+        "REGFMA1": "Vflag QVflag TPf TQf TVf Imax Emax Emin Pmax Pmin Qmax Qmin mp mq kppmax kipmax kpqmax kiqmax "
+        "kpv kiv",
         # The paper's droop inverters. They are not PSS/E models: a study file or the reduction makes them.
         "DROOPGFL": "Kp Kq Tpll Kpll Pmax Pmin Qmax Qmin",
         "DROOPGFM": "Kp Kq Tw X Pmax Pmin",
@@ -64,7 +75,12 @@ _FIELDS: dict[Role, dict[str, str]] = {
         "EXAC1": "TR TB TC KA TA VRMAX VRMIN TE KF TF KC KD KE E1 SE1 E2 SE2",
         "EXAC2": "TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE KL KH KF TF KC KD KE VLR E1 SE1 E2 SE2",
         "ESAC1A": "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN",
-        "ESAC4A": "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC",
+        "ESAC4A": _AC4_EXCITER,
+        "EXAC4": _AC4_EXCITER,
+        "IEEET2": "TR KA TA VRMAX VRMIN KE TE KF TF1 TF2 E1 SE1 E2 SE2",
+        "ESAC5A": "TR KA TA VRMAX VRMIN KE TE KF TF1 TF2 TF3 E1 SE1 E2 SE2",
+        "ESAC8B": "TR KP KI KD TD KA TA VRMAX VRMIN TE KE E1 SE1 E2 SE2",
+        "ESST3A": "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN",
         "ESAC6A": "TR KA TA TK TB TC VAMAX VAMIN VRMAX VRMIN TE VFELIM KH VHMAX TH TJ KC KD KE E1 SE1 E2 SE2",
         "EXPIC1": "TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE E1 SE1 E2 SE2 KP KI KC",
     },
@@ -76,6 +92,17 @@ _FIELDS: dict[Role, dict[str, str]] = {
         "IEESGO": "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN",
         "GGOV1": "Rselect Flag R Tpelec MaxERR MinERR Kpgov Kigov Kdgov Tdgov Vmax Vmin Tact Kturb Wfnl Tb Tc Teng "
         "Tfload Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown",
+    },
+    Role.STABILISER: {
+        "IEEEST": "MODE Bus A1 A2 A3 A4 A5 A6 T1 T2 T3 T4 T5 T6 KS LSMAX LSMIN VCU VCL",
+        "ST2CUT": "MODE Bus MODE2 Bus2 K1 K2 T1 T2 T3 T4 T5 T6 T7 T8 T9 T10 LSMAX LSMIN VCU VCL",
+        "PSS2A": f"{_DUAL_INPUT} VSTMAX VSTMIN",
+    },
+    Role.ELECTRICAL_CONTROL: {
+        "REECA1": "Vbus PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 Tp "
+        f"QMax QMin VMAX VMIN Kqp Kqi Kvp Kvi Vbias Tiq dPmax dPmin PMAX PMIN Imax Tpord {_CURRENT_TABLES}",
+        "REECB1": _PV_CONTROL,
+        "REECC1": f"{_PV_CONTROL} {_CURRENT_TABLES} T SOCini SOCmax SOCmin",
     },
     Role.PLANT_CONTROL: {
         "REPCA1": "Vbus From To Circuit VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
@@ -113,7 +140,7 @@ def make_record(bus: int, model: str, id_: str, **values: float) -> DyrRecord:
 def records_by_unit(records: Iterable[DyrRecord]) -> dict[tuple[int, str], dict[Role, DyrRecord]]:
     """The records of known models for each (bus, id). Of two in one role the later stands, as in PSS/E."""
     units: dict[tuple[int, str], dict[Role, DyrRecord]] = {}
-    for record in records:
+    for record in plain_records(records):
         if record.bus is not None and record.model in LAYOUTS:
             units.setdefault((record.bus, record.id), {})[LAYOUTS[record.model].role] = record
     return units
