@@ -1,0 +1,119 @@
+"""The under-frequency load shedding relays that a dyr file already holds, as a scheme."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter, defaultdict
+
+from ufls_toolkit.model.case import Case, labels
+from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.notes import Note, some
+from ufls_toolkit.model.scheme import Block, Scheme
+
+_SCOPES = {"BL": "bus", "OW": "owner", "ZN": "zone", "AR": "area", "AL": None}
+"""The load table's column that a record's first field names, from the narrowest scope to the widest."""
+
+_SCOPE = f"({'|'.join(_SCOPES)})"
+_REPLAYED = re.compile(f"LDS[H3]{_SCOPE}")
+# Rate-of-change, time-underfrequency and undervoltage shedding, and the user-written forms of any of them.
+_NOT_REPLAYED = re.compile(f"(DLSH|LDST|LVSH|LVS3|UVUF|LDSH|LDS3){_SCOPE}(U\\d*)?")
+
+_Stage = tuple[int, float, float, float, float]  # number, threshold_hz, pickup_s, breaker_s, fraction
+
+
+def is_relay(record: DyrRecord) -> bool:
+    """Whether this is an LDSH or LDS3 record, of any scope."""
+    return bool(_REPLAYED.fullmatch(record.model))
+
+
+def setting_fault(threshold_hz: float, pickup_s: float, breaker_s: float, fraction: float, nominal_hz: float) -> str:
+    """Why no relay can have this setting on this grid; empty when it is sound."""
+    if not 0.85 * nominal_hz <= threshold_hz < nominal_hz:
+        return f"a threshold of {threshold_hz:g} Hz does not fit the case's {nominal_hz:g} Hz"
+    if not 0 <= fraction <= 1:
+        return f"the fraction {fraction:g} is not between 0 and 1 (write 0.2 for 20 %)"
+    if not (0 <= pickup_s <= 3600 and 0 <= breaker_s <= 5):
+        return f"a pickup time of {pickup_s:g} s with a breaker time of {breaker_s:g} s is not plausible (in seconds?)"
+    return ""
+
+
+def scheme_from_dyr(case: Case) -> tuple[Scheme, tuple[Note, ...]]:
+    """The blocks that the case's LDSH and LDS3 records arm.
+
+    A load takes one record: that of the narrowest scope, one with its own id before one with `*`, and else the later.
+    """
+    records = [record for record in case.dyr if is_relay(record)]
+    names, ids, demand_mw = labels(case.loads), case.loads["id"].tolist(), case.gross_demand().real
+    in_service = case.loads["in_service"].to_numpy() & (case.rows_of(case.loads["bus"]) >= 0)
+    groups = {scope: case.loads.groupby(column).indices for scope, column in _SCOPES.items() if column}
+    found: dict[str, list[str]] = defaultdict(list)
+    relay_of: dict[int, list[_Stage]] = {}
+    for record in sorted(records, key=lambda r: (-list(_SCOPES).index(r.model[4:]), r.id != "*")):
+        scope, name = record.model[4:], f"{record.bus} {record.model} {record.id}"
+        members = range(len(ids)) if scope == "AL" else groups[scope].get(record.bus, ())
+        rows = [int(row) for row in members if record.id in ("*", ids[row]) and in_service[row]]
+        if not rows:
+            found["These relay records match no load in service and are left out"].append(name)
+            continue
+        stages = _stages(record, case.frequency_hz)
+        if record.model.startswith("LDS3") and record.values[0]:
+            found["The transfer trip of a unit is not replayed for"].append(name)
+        if record.model.startswith("LDS3") and record.values[2]:
+            found["The shedding of shunts is not replayed for"].append(name)
+        for row in rows:
+            if row in relay_of:
+                found["Of several relay records for one load the narrowest, or else the later, is used"].append(
+                    names[row]
+                )
+            relay_of[row] = stages
+    blocks = []
+    for row, stages in relay_of.items():
+        if demand_mw[row] < 0:
+            found["The relays on these negative loads are left out, though tripping them loses infeed"].append(
+                names[row]
+            )
+            continue
+        left = 1.0
+        for number, threshold_hz, pickup_s, breaker_s, asked in stages:
+            fraction = min(asked, round(left, 12))
+            left -= fraction
+            if fraction < asked - 1e-9:
+                found["The last fractions are cut so that they add up to 1 at"].append(names[row])
+            if fraction > 0:
+                bus, mw = int(case.loads["bus"].iat[row]), fraction * float(demand_mw[row])
+                blocks.append(Block(bus, ids[row], number, threshold_hz, pickup_s, breaker_s, fraction, mw))
+    for model, count in Counter(filter(None, map(_other_relay, case.dyr))).items():
+        found["These load shedding relay models cannot be replayed and are left out"].append(f"{model} ({count})")
+    notes = tuple(Note(f"{text}: {some(dict.fromkeys(items))}.", warning=True) for text, items in found.items())
+    return Scheme(tuple(sorted(blocks))), notes
+
+
+def _other_relay(record: DyrRecord) -> str:
+    model = str(record.values[0]).strip().upper() if record.model.startswith("USR") and record.values else record.model
+    return model if _NOT_REPLAYED.fullmatch(model) and not is_relay(record) else ""
+
+
+def _stages(record: DyrRecord, nominal_hz: float) -> list[_Stage]:
+    def refuse(cause: str) -> InputError:
+        return InputError(f"{record.model} {record.bus}:{record.id}: {cause}", record.path, record.line)
+
+    three_stage = record.model.startswith("LDSH")
+    expected = 10 if three_stage else 24
+    if len(record.values) != expected:
+        raise refuse(f"the record has {len(record.values)} values, not {expected}")
+    values = []
+    for value in record.values if three_stage else record.values[3:]:
+        if isinstance(value, str) or not math.isfinite(value):
+            raise refuse(f"{value!r} is not a number")
+        values.append(value)
+    if three_stage:
+        stages = [(k + 1, values[3 * k], values[3 * k + 1], values[9], values[3 * k + 2]) for k in range(3)]
+    else:
+        stages = [(k + 1, values[4 * k], values[4 * k + 1], values[4 * k + 2], values[4 * k + 3]) for k in range(5)]
+    armed = [stage for stage in stages if stage[1] and stage[4]]
+    for stage in armed:
+        if fault := setting_fault(*stage[1:], nominal_hz):
+            raise refuse(fault)
+    return armed

@@ -1,0 +1,31 @@
+"""The files of a design or a replay, but for the report."""
+
+from __future__ import annotations
+
+from ufls_toolkit.export.relay_records import relay_records
+from ufls_toolkit.export.result_json import result_json
+from ufls_toolkit.export.settings import settings_csv, settings_workbook
+from ufls_toolkit.model.result import Result
+from ufls_toolkit.version import VERSION
+
+
+def headline(result: Result) -> str:
+    """The verdict in one sentence, for files that travel without their report."""
+    if not result.passed:
+        return "FAILED: these settings do not meet the criteria. Do not apply them."
+    if not result.replayed:
+        return "NOT REPLAYED: passed in the built-in simulator only. ANDES did not judge these settings."
+    count = len(result.scenarios)
+    return f"Passed in ANDES for {'the one disturbance' if count == 1 else f'all {count} disturbances'} studied."
+
+
+def result_files(result: Result) -> dict[str, str | bytes]:
+    """Contents by file name. result.json comes last, so that whoever waits for it finds the others in place."""
+    verdict = f"{headline(result)} {result.reason}".strip()
+    origin = f"Load shedding relays for {result.case.name}, {result.armed_mw:.1f} MW armed. ufls-toolkit {VERSION}."
+    return {
+        "settings.csv": settings_csv(result.scheme),
+        "settings.xlsx": settings_workbook(result.scheme, result.case, verdict, result.passed, result.notes),
+        "relays.dyr": relay_records(result.scheme, [verdict, origin]),
+        "result.json": result_json(result),
+    }

@@ -1,0 +1,132 @@
+"""result.json: the whole outcome but for the trajectories, as strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ufls_toolkit.model.criteria import Assessment
+from ufls_toolkit.model.result import Comparison, Result, Scenario, Trial
+
+FORMAT_VERSION = 1
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    """Versioned JSON that any parser takes: ASCII only, and null for a number that is not finite."""
+    return json.dumps(_plain({"format_version": FORMAT_VERSION, **content}), indent=1, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value]
+
+
+def judge_name(replayed: bool) -> str:
+    """Who gave a verdict."""
+    return "ANDES" if replayed else "simulator"
+
+
+def result_json(result: Result) -> str:
+    """The keys are listed in docs/outputs.md."""
+    search, case = result.search, result.case
+    return json_text(
+        {
+            "passed": result.passed,
+            "reason": result.reason,
+            "judge": judge_name(result.replayed),
+            "method": search.method if search else "replay",
+            "engine": search.engine if search else None,
+            "armed_mw": result.armed_mw,
+            "untuned_mw": search and search.untuned_mw,
+            "relaxed_mw": search and search.relaxed_mw,
+            "blocks": len(result.scheme.blocks),
+            "undervoltage_block_pu": result.scheme.undervoltage_block_pu,
+            "unmet": result.unmet,
+            "notes": result.notes,
+            "case": {
+                "name": case.name,
+                "frequency_hz": case.frequency_hz,
+                "buses": int((~case.buses["internal"]).sum()),
+                "load_mw": case.gross_demand().real.sum(),
+            },
+            "inputs": case.sources,
+            "versions": result.versions,
+            "seconds": result.seconds,
+            "criteria": result.criteria,
+            "scenarios": [_scenario(scenario) for scenario in result.scenarios],
+            "between": [_trial(trial) for trial in result.between],
+            "comparisons": [_comparison(comparison) for comparison in result.comparisons],
+            "backfeeding_buses": result.backfeeding_buses,
+            "search": search,
+            "design_models": result.design_models,
+            "replay_models": result.replay_models,
+            "study": result.study,
+        }
+    )
+
+
+def _verdict(assessment: Assessment) -> dict[str, Any]:
+    return {
+        "passed": assessment.passed,
+        "shed_mw": assessment.shed_mw,
+        "nadir_hz": assessment.nadir_hz,
+        "settling_hz": assessment.settling_hz,
+        "reason": assessment.reason,
+        "failure": assessment.failure,
+        "margins": assessment.margins,
+    }
+
+
+def _trial(trial: Trial) -> dict[str, Any]:
+    return {"trip": trial.event.label, "lost_mw": trial.event.lost_mw, **_verdict(trial.assessment)}
+
+
+def _scenario(scenario: Scenario) -> dict[str, Any]:
+    run = scenario.verdict.trajectory
+    return {
+        **_trial(Trial(scenario.event, scenario.verdict.assessment)),
+        "judge": judge_name(scenario.replayed is not None),
+        "added": scenario.added,
+        "least_mw": scenario.least_mw,
+        "difference_hz": scenario.difference_hz,
+        "simulator": _verdict(scenario.simulated.assessment),
+        "unit_trips": [{"unit": unit, "time_s": time_s} for unit, time_s in run.unit_trips],
+        "trips": [
+            {
+                "bus": t.block.bus,
+                "load_id": t.block.load_id,
+                "stage": t.block.stage,
+                "time_s": t.time_s,
+                "mw": t.block.mw,
+            }
+            for t in run.trips
+        ],
+    }
+
+
+def _comparison(comparison: Comparison) -> dict[str, Any]:
+    return {
+        "name": comparison.name,
+        "judge": comparison.judge,
+        "passed": bool(comparison.trials) and all(trial.assessment.passed for trial in comparison.trials),
+        "armed_mw": comparison.scheme.armed_mw,
+        "backfeed_mw": comparison.backfeed_mw,
+        "scenarios": [_trial(trial) for trial in comparison.trials],
+    }

@@ -1,0 +1,75 @@
+"""The settings table as CSV and as a workbook. Text from the user's case stays text in a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import astuple, fields, replace
+from typing import Any
+
+from ufls_toolkit.model.case import Case
+from ufls_toolkit.model.notes import Note
+from ufls_toolkit.model.scheme import Block, Scheme
+
+COLUMNS = tuple(field.name for field in fields(Block))
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def plain_number(value: float) -> str:
+    """A setting with no exponent and no floating-point dust."""
+    return f"{value:.9f}".rstrip("0").rstrip(".")
+
+
+def text_cell(text: str) -> str:
+    """A CSV cell that a spreadsheet will not run as a formula: such text gets a leading apostrophe."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def _rows(scheme: Scheme) -> list[tuple[Any, ...]]:
+    return [astuple(replace(block, mw=round(block.mw, 6))) for block in sorted(scheme.blocks)]
+
+
+def settings_csv(scheme: Scheme) -> str:
+    """One row per armed block; only the header when there is none."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    writer.writerows((bus, text_cell(id_), stage, *map(plain_number, rest)) for bus, id_, stage, *rest in _rows(scheme))
+    return text.getvalue()
+
+
+def settings_workbook(scheme: Scheme, case: Case, heading: str, passed: bool, notes: Sequence[Note] = ()) -> bytes:
+    """The same table with bus names, under a heading that gives the verdict. A second sheet lists the notes."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Font
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Settings")
+
+    def text(value: str, font: Font | None = None) -> Any:
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value)[:32000])
+        cell.data_type = "s"  # openpyxl takes a leading = for a formula
+        if value.startswith(_FORMULA_STARTS):
+            cell.quotePrefix = True  # and so would Excel, once the cell is edited
+        if font:
+            cell.font = font
+        return cell
+
+    for letter in "ABCDEFGHI":
+        sheet.column_dimensions[letter].width = 22 if letter == "I" else 13
+    sheet.freeze_panes = "A3"
+    sheet.append([text(heading, Font(bold=True, size=13, color="1B6B3A" if passed else "B3261E"))])
+    sheet.append([text(column, Font(bold=True)) for column in (*COLUMNS, "bus_name")])
+    names = dict(zip(case.buses["bus"], case.buses["name"], strict=True))
+    for bus, id_, *rest in _rows(scheme):
+        sheet.append([bus, text(id_), *rest, text(names.get(bus, ""))])
+    if notes:
+        sheet = book.create_sheet("Notes")
+        for note in sorted(notes, key=lambda note: not note.warning):
+            sheet.append([text("Warning" if note.warning else "Note"), text(note.text)])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
