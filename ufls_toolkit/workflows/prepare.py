@@ -1,0 +1,31 @@
+"""From a case as it was read to the one that both simulators run."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ufls_toolkit.dynamics.changes import with_der, with_inverters
+from ufls_toolkit.dynamics.reduction import classical_case
+from ufls_toolkit.dynamics.steady_state import solve_power_flow
+from ufls_toolkit.dynamics.typical import with_dynamics
+from ufls_toolkit.dynamics.working import working_case
+from ufls_toolkit.model.case import Case
+from ufls_toolkit.model.notes import Note
+from ufls_toolkit.model.study import Study
+
+
+def prepare_case(case: Case, study: Study) -> Case:
+    """Solve the case, give it dynamic data if it has none, and make the study's changes. Each step leaves a note."""
+    frequency_hz = study.simulation.frequency_hz
+    if frequency_hz and frequency_hz != case.frequency_hz:
+        note = Note(f"The study sets the nominal frequency to {frequency_hz:g} Hz, for {case.frequency_hz:g} Hz.")
+        case = replace(case, frequency_hz=frequency_hz).noting(note)
+    case = working_case(case)
+    if study.der:
+        for der in study.der:
+            case = with_der(case, der)
+        case = working_case(solve_power_flow(case, force=True))
+    case = with_dynamics(case)
+    for swap in study.inverter:
+        case = with_inverters(case, swap)
+    return classical_case(case) if study.simulation.models == "classical" else case
