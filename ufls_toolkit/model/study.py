@@ -231,6 +231,7 @@ class Solver(Section):
     max_epochs: int = Field(12, ge=2, le=200)
     replay: bool = True
     max_replays: int = Field(6, ge=1, le=50)
+    compare: bool = True  # with other schemes, and with the least that each loss needs alone
     time_limit_s: Positive | None = None
 
 

@@ -1,0 +1,112 @@
+"""`ufls design` and `ufls replay`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ufls_toolkit.cli import options
+from ufls_toolkit.cli.app import CaseArgument, DyrArgument, OutOption, app, progress
+from ufls_toolkit.model.notes import Progress
+
+if TYPE_CHECKING:
+    from ufls_toolkit.model.result import Result
+
+
+@app.command()
+def design(
+    case: CaseArgument,
+    out: OutOption,
+    dyr: DyrArgument = None,
+    trip: options.Trip = None,
+    study: options.StudyFile = None,
+    criteria: options.CriteriaName = None,
+    nadir: options.Nadir = None,
+    method: Annotated[str | None, typer.Option(metavar="auto|collocation|direct", help="Default: auto.")] = None,
+    engine: Annotated[str | None, typer.Option(metavar="gekko|casadi", help="For collocation. Default: gekko.")] = None,
+    form: Annotated[
+        str | None, typer.Option(metavar="compact|stepwise|published", help="For collocation. Default: compact.")
+    ] = None,
+    models: options.ModelsName = None,
+    no_replay: options.NoReplay = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop searching then, and verify the best scheme so far.")
+    ] = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Find the relay settings that shed fewest MW, and prove them in ANDES."""
+    options.check_folder(out)
+    from ufls_toolkit.workflows.design import design as run
+
+    chosen: dict[str, Any] = {"method": method, "engine": engine, "form": form, "models": models}  # Study checks them
+    with progress() as tell:
+        result = run(
+            case,
+            dyr,
+            trip=trip,
+            study=study,
+            criteria=criteria,
+            nadir_hz=nadir,
+            replay=False if no_replay else None,
+            time_limit_s=time_limit,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=tell,
+            **chosen,
+        )
+        _save(result, out, tell)
+    _finish(result, out)
+
+
+@app.command()
+def replay(
+    case: CaseArgument,
+    out: OutOption,
+    dyr: DyrArgument = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="csv, xlsx or dyr. Default: the relay records in DYR.")
+    ] = None,
+    trip: options.Trip = None,
+    study: options.StudyFile = None,
+    criteria: options.CriteriaName = None,
+    nadir: options.Nadir = None,
+    models: options.ModelsName = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Judge given settings in ANDES."""
+    options.check_folder(out)
+    from ufls_toolkit.workflows.replay import replay as run
+
+    chosen: dict[str, Any] = {"criteria": criteria, "nadir_hz": nadir, "models": models}
+    with progress() as tell:
+        result = run(
+            case,
+            dyr,
+            settings=settings,
+            trip=trip,
+            study=study,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=tell,
+            **chosen,
+        )
+        _save(result, out, tell)
+    _finish(result, out)
+
+
+def _save(result: Result, out: Path, tell: Progress) -> None:
+    from ufls_toolkit.workflows.save import save
+
+    tell("writing the report")
+    save(result, out)
+
+
+def _finish(result: Result, out: Path) -> None:
+    from ufls_toolkit.cli.summary import print_summary
+
+    print_summary(result, out)
+    raise typer.Exit(0 if result.passed else 1)

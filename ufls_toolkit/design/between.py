@@ -1,0 +1,66 @@
+"""Losses that a scheme was not made for. Frequency can stall between two thresholds, so each is tried."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from ufls_toolkit.design.blocks import Thresholds
+from ufls_toolkit.design.direct import repaired
+from ufls_toolkit.design.predictor import Predictor
+from ufls_toolkit.design.tuning import Tuner
+from ufls_toolkit.model.event import Event
+
+_ROUNDS = 5
+_TAKEN_PER_ROUND = 3
+
+
+class Between:
+    """Tries further losses in the simulator, and takes those that fail into the design."""
+
+    def __init__(
+        self, tuner: Tuner, draw: Callable[[int], Sequence[Event]], predictor_of: Callable[[Event], Predictor]
+    ) -> None:
+        self._tuner, self._draw, self._predictor_of = tuner, draw, predictor_of
+        self._round = 0
+        self.tried: dict[tuple[int, ...], Predictor] = {}
+        self._hopeless: set[Predictor] = set()
+
+    def harden(self, design: Thresholds, predictors: list[Predictor], fresh: bool = True) -> Thresholds:
+        """The design mended for every loss that can be. Those losses are appended to `predictors`.
+
+        With `fresh`, new losses are drawn until a whole draw passes.
+        """
+        tuner = self._tuner
+        for _ in range(_ROUNDS):
+            if fresh:
+                given = {predictor.event.generators for predictor in predictors}
+                for event in self._draw(self._round):
+                    if event.generators not in given and event.generators not in self.tried:
+                        self.tried[event.generators] = self._predictor_of(event)
+                self._round += 1
+            shortfalls = {}
+            for predictor in self.others(predictors):
+                if predictor not in self._hopeless and not tuner.clock.is_up():
+                    tuner.progress(f"trying a further loss of {predictor.event.lost_mw:,.0f} MW")
+                    shortfalls[predictor] = predictor.shortfall_of(design)
+            failing = sorted((p for p, hz in shortfalls.items() if hz > 0), key=lambda p: -shortfalls[p])
+            if not failing:
+                break
+            design = self._take_in(design, predictors, failing[:_TAKEN_PER_ROUND])
+        return design
+
+    def others(self, predictors: Sequence[Predictor]) -> list[Predictor]:
+        """The losses tried that are not part of the design."""
+        return [predictor for predictor in self.tried.values() if predictor not in predictors]
+
+    def _take_in(self, design: Thresholds, predictors: list[Predictor], failing: list[Predictor]) -> Thresholds:
+        for group in [failing, *([[one] for one in failing] if len(failing) > 1 else [])]:
+            point = repaired(self._tuner, [*predictors, *group], design, critical=False)
+            if point.violation == 0:
+                predictors += group
+                design = point.design
+                if group is failing:
+                    break
+            elif len(group) == 1:
+                self._hopeless.add(group[0])
+        return design

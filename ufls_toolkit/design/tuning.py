@@ -1,0 +1,214 @@
+"""Closed-loop tuning: simulate with real relays, linearise, choose by MILP, and repeat inside a trust region."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ufls_toolkit.design.blocks import Blocks, Thresholds
+from ufls_toolkit.design.choice import Options, Step, arming_cost, propose
+from ufls_toolkit.design.linear import Linearisation, Pickups, linearise
+from ufls_toolkit.design.predictor import Prediction, Predictor
+from ufls_toolkit.model.case import Flags, Floats
+from ufls_toolkit.model.notes import Progress, silent
+
+_SURE_HZ = 0.01  # a threshold this near to a run's lowest frequency may or may not pick up
+_MOST_OPTIONS = 6000
+_FEW_BLOCKS = 100
+_WORTHWHILE = 0.001
+_CHANGE_SHARE = 0.25  # of a mean block: what one command to a relay in the field must save
+
+
+@dataclass
+class Clock:
+    """The time limit of a whole design."""
+
+    limit_s: float | None = None
+    started: float = field(default_factory=time.monotonic)
+    struck: bool = False  # some work was cut short
+
+    @property
+    def remaining_s(self) -> float:
+        """Infinite when there is no limit."""
+        return math.inf if self.limit_s is None else self.limit_s - (time.monotonic() - self.started)
+
+    def is_up(self) -> bool:
+        """Ask before starting more work."""
+        self.struck = self.struck or self.remaining_s <= 0
+        return self.struck
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A design with its predictions for every disturbance."""
+
+    design: Thresholds
+    predictions: tuple[Prediction, ...]
+    violation: float  # 0 for a pass with the margin asked
+    cost: float
+
+    @property
+    def failed(self) -> bool:
+        """Whether any run ended early, so that it cannot be linearised."""
+        return any(prediction.failed for prediction in self.predictions)
+
+    def beats(self, other: Point) -> bool:
+        """Nearer to a pass, or as near and cheaper."""
+        return (round(self.violation, 4), self.cost) < (round(other.violation, 4), other.cost - 1e-9)
+
+
+class Tuner:
+    """Repairs and trims designs. The direct method is this search from a rough start."""
+
+    def __init__(self, blocks: Blocks, clock: Clock, progress: Progress = silent, steps: int | None = None) -> None:
+        self.blocks, self.clock, self.progress, self._steps = blocks, clock, progress, steps
+        self.usable: Flags = blocks.settable_blocks & ~blocks.critical
+        self.margin_hz = 0.001  # kept to every limit, for what is left of the simulator's error
+        self.in_field: Thresholds | None = None  # settings that the relays have now; each change to them costs
+        self.iterations = 0
+
+    def evaluate(self, design: Thresholds, predictors: Sequence[Predictor]) -> Point:
+        """Run a design on every disturbance."""
+        predictions = tuple(predictor.predict(design) for predictor in predictors)
+        misses = [p.shortfall_hz + self.margin_hz for p in predictions] + [
+            mw for mw, _ in self.blocks.quota_misses(design)
+        ]
+        violation = sum(miss + 1e-3 for miss in misses if miss > 0)
+        return Point(
+            design, predictions, violation, float(np.mean([p.cost for p in predictions])) + self.overhead(design)
+        )
+
+    def overhead(self, design: Thresholds) -> float:
+        """What a design costs beside the load that it sheds."""
+        changes = 0 if self.in_field is None else np.count_nonzero(design != self.in_field)
+        return arming_cost(self.blocks, design) + changes * self._change_price()
+
+    def _change_price(self) -> float:
+        return _CHANGE_SHARE * float(self.blocks.mw[self.usable].mean()) if self.usable.any() else 0.0
+
+    def relaxed_mw(self, point: Point, predictors: Sequence[Predictor]) -> float | None:
+        """The mean MW shed if blocks were divisible, by the linear model about a point: an estimate, not a bound."""
+        shed_mw = float(np.mean([p.run.assessment.shed_mw for p in point.predictions]))
+        if point.failed or not shed_mw:
+            return None
+        step = self._step(point, predictors, [None] * len(predictors), fresh=True)
+        proposal = propose(self.blocks, step, 2 * float(self.blocks.mw.sum()), [])
+        if proposal is None or proposal.shortfall_hz > 1e-6:
+            return None
+        return shed_mw * proposal.relaxed_cost / float(np.mean([p.cost for p in point.predictions]))
+
+    def improve(self, start: Point, predictors: Sequence[Predictor], steps: int | None = None) -> Point:
+        """The best design met on the way from `start`. The path may leave the feasible set; the result is simulated."""
+        blocks = self.blocks
+        best = here = start
+        if start.failed or not self.usable.any():
+            return start
+        few = self.usable.sum() <= _FEW_BLOCKS
+        smallest = 2.01 * float(blocks.mw[self.usable].max() if few else np.median(blocks.mw[self.usable]))
+        scale = max(float(blocks.mw[start.design > 0].sum()), 0.5 * max(p.event.lost_mw for p in predictors))
+        radius, tried, idle = scale, [start.design], 0
+        linearisations: list[Linearisation | None] = [None] * len(predictors)
+        for _ in range(steps or self._steps or (30 if few else 14)):
+            if self.clock.is_up() or (best.violation == 0 and not best.design.any()):
+                break
+            self.iterations += 1
+            step = self._step(here, predictors, linearisations, fresh=few or radius >= 0.4 * scale)
+            proposal = propose(blocks, step, max(radius, smallest), tried)
+            if proposal is None:
+                break
+            expected = proposal.shed_cost + self.overhead(proposal.design)
+            if best.violation == 0 and proposal.shortfall_hz <= 1e-6 and expected >= best.cost * (1 - _WORTHWHILE):
+                if here is best:
+                    break
+                here, radius = best, radius / 2
+                continue
+            trial = self.evaluate(proposal.design, predictors)
+            tried.append(trial.design)
+            state = "passes" if trial.violation == 0 else f"misses by {trial.violation:.3f} Hz"
+            self.progress(f"tuning step {self.iterations}: {blocks.mw[trial.design > 0].sum():,.1f} MW armed, {state}")
+            moved = float(blocks.mw[trial.design != here.design].sum())
+            idle = 0 if trial.beats(best) else idle + 1
+            best = trial if trial.beats(best) else best
+            if trial.failed or trial.violation > max(2 * here.violation, 0.3):
+                radius = moved / 3
+            else:
+                held_back = proposal.shortfall_hz > 1e-6 and trial.violation > 0
+                here, radius = trial, 2 * max(radius, smallest) if held_back else min(radius, 2 * moved) / 2
+            if idle >= (10 if few else 5):
+                break
+        return best
+
+    def _step(
+        self, here: Point, predictors: Sequence[Predictor], linearisations: list[Linearisation | None], fresh: bool
+    ) -> Step:
+        """The linear model about a point. Margins and pickup times are always its own; sensitivities are kept
+        from an earlier point while the steps are small."""
+        blocks, relay = self.blocks, self.blocks.study.relay
+        pickups = [
+            {
+                pickup_s: Pickups(prediction.run.trajectory, predictor.column, pickup_s, relay.undervoltage_block_pu)
+                for pickup_s in {relay.pickup_s, *blocks.pickup_s.tolist()}
+            }
+            for predictor, prediction in zip(predictors, here.predictions, strict=True)
+        ]
+        lowest = [own[relay.pickup_s].lowest_hz(p.column).min() for own, p in zip(pickups, predictors, strict=True)]
+        options = self._options(here.design, np.array(lowest))
+        taken = options.taken_by(here.design) > 0
+        shed_cost, effects, margins = np.zeros(len(taken)), [], []
+        for k, (predictor, prediction) in enumerate(zip(predictors, here.predictions, strict=True)):
+            trip_s, doubt = np.full(len(taken), np.inf), np.zeros(len(taken))
+            for pickup_s, own in pickups[k].items():
+                part = (blocks.pickup_s[options.block] == pickup_s) & predictor.supplied[options.block]
+                columns = predictor.column[options.block[part]]
+                trip_s[part] = own.time_s(columns, options.hz[part]) + relay.breaker_s
+                doubt[part] = np.abs(options.hz[part] - own.lowest_hz(columns)) < _SURE_HZ
+            doubtful = (doubt > 0) & ~taken  # counted as shed, but not counted on
+            shed_cost += blocks.cost[options.block] * (np.isfinite(trip_s) | doubtful) / len(predictors)
+            linear = linearisations[k] = self._linearisation(predictor, prediction, linearisations[k], fresh)
+            effect = linear.sensitivities.at(blocks.load[options.block], trip_s) * blocks.fraction[options.block]
+            spans = {span.key: span for span in prediction.windows}
+            for key, row in zip(linear.keys, effect, strict=True):
+                row = row * spans[key].sign
+                effects.append(np.where(doubtful, np.minimum(row, 0.0), row))
+                margins.append(spans[key].margin_hz - 1.5 * self.margin_hz)
+        change = np.zeros(len(taken))
+        if self.in_field is not None:  # keeping a setting spares a change; arming another block makes one
+            change = self._change_price() * ((self.in_field[options.block] == 0) - options.taken_by(self.in_field))
+        return Step(options, here.design, shed_cost, change, np.array(effects), np.array(margins))
+
+    @staticmethod
+    def _linearisation(
+        predictor: Predictor, prediction: Prediction, earlier: Linearisation | None, fresh: bool
+    ) -> Linearisation:
+        shed_mw = prediction.run.assessment.shed_mw
+        tightest = min(prediction.windows, key=lambda span: span.margin_hz).key
+        if prediction.linearisation is None:
+            if earlier and not fresh and tightest in earlier.keys and abs(earlier.shed_mw - shed_mw) <= 0.1 * shed_mw:
+                return earlier
+            prediction.linearisation = linearise(predictor.system, prediction.snapshots, prediction.windows, shed_mw)
+        return prediction.linearisation
+
+    def _options(self, design: Thresholds, lowest_hz: Floats) -> Options:
+        """Each block's highest threshold and its present one. With several disturbances, also the thresholds just
+        below the lowest frequency of each; on a small grid, a coarse ladder too."""
+        blocks = self.blocks
+        usable = np.flatnonzero(self.usable | (design > 0))
+        free = usable[blocks.fixed_hz[usable] == 0]
+        levels = [blocks.bottom_hz] if blocks.groups else []
+        if len(lowest_hz) > 1:
+            levels += [*(lowest_hz - _SURE_HZ), *np.unique(design[design > 0])]
+        if len(lowest_hz) > 1 or len(free) <= _FEW_BLOCKS:
+            levels += list(np.arange(blocks.top_hz, max(lowest_hz.min(), blocks.bottom_hz), -0.1))
+        ladder = np.unique(blocks.settable(np.array(levels)))
+        most = max(_MOST_OPTIONS // max(len(free), 1), 4)
+        if len(ladder) > most:
+            ladder = ladder[np.linspace(0, len(ladder) - 1, most).round().astype(int)]
+        block = np.r_[usable, usable, np.repeat(free, len(ladder))]
+        hz = np.r_[blocks.highest_hz[usable], design[usable], np.tile(ladder, len(free))]
+        fits = (hz <= blocks.highest_hz[block]) & ((hz >= blocks.bottom_hz) | (hz == blocks.fixed_hz[block])) & (hz > 0)
+        pairs = np.unique(np.column_stack([block, -hz])[fits], axis=0)
+        return Options(pairs[:, 0].astype(np.int64), -pairs[:, 1])

@@ -1,0 +1,129 @@
+"""What design and replay share: the study with its overrides, the working case, the events, and the result."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from importlib import metadata
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ufls_toolkit.design.blocks import Blocks
+from ufls_toolkit.design.predictor import Predictor
+from ufls_toolkit.dynamics.events import event_notes, resolve
+from ufls_toolkit.dynamics.losses import LossPicker
+from ufls_toolkit.dynamics.reduction import reduction_notes
+from ufls_toolkit.dynamics.system import System
+from ufls_toolkit.dynamics.units import design_units
+from ufls_toolkit.importers.load import load_case
+from ufls_toolkit.importers.study import read_study
+from ufls_toolkit.model.case import Case
+from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.notes import Note, some
+from ufls_toolkit.model.study import Study
+from ufls_toolkit.version import VERSION
+from ufls_toolkit.workflows.prepare import prepare_case
+
+FilePath = str | PathLike[str]
+Trips = str | int | Sequence[str | int] | None
+
+
+def read_inputs(
+    case: Case | FilePath,
+    dyr: FilePath | None,
+    study: Study | FilePath | None,
+    trip: Trips = None,
+    **overrides: Mapping[str, Any],
+) -> tuple[Case, Study]:
+    """The case as read and the study with the caller's overrides, given by section; None overrides nothing."""
+    notes: tuple[Note, ...] = ()
+    sources: tuple = ()
+    if study is not None and not isinstance(study, Study):
+        study, notes, sources = read_study(study)
+    values = (study or Study()).model_dump()
+    for section, changes in overrides.items():
+        values[section] |= {key: value for key, value in changes.items() if value is not None}
+    trips = [trip] if isinstance(trip, str | int) else list(trip or ())
+    if trips:
+        if values["disturbance"] or values["generate"]["count"]:
+            notes += (Note("The trips given take the place of the study's own disturbances."),)
+        values["disturbance"], values["generate"]["count"] = [{"trip": units} for units in trips], 0
+    try:
+        study = Study.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(str(part) for part in first["loc"] if isinstance(part, str))
+        raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ')}") from None
+    read = load_case(case, dyr)
+    return replace(read, notes=read.notes + notes, sources=read.sources + sources), study
+
+
+@dataclass
+class Bench:
+    """A study set up on a working case. `notes` grows as the work goes on."""
+
+    case: Case
+    study: Study
+    notes: list[Note] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.criteria = self.study.criteria.resolve(self.case.frequency_hz)
+        self.units = design_units(self.case)
+        self.blocks = Blocks(self.case, self.study, self.criteria)
+        self.notes += [*self.case.notes, *reduction_notes(self.case, self.units)]
+        if self.criteria.caveat:
+            self.notes.append(Note(self.criteria.caveat, warning=True))
+        if self.case.frequency_hz != 60:
+            self.notes.append(
+                Note(f"Built-in limits and thresholds are scaled from 60 to {self.case.frequency_hz:g} Hz.")
+            )
+        if self.case.loads[["ip_mw", "iq_mvar", "yp_mw", "yq_mvar"]].to_numpy().any():
+            self.notes.append(Note("The case's own current and admittance loads follow the study's load model too."))
+        self.predictors = [self.predictor(event) for event in self._events()]
+
+    @classmethod
+    def of(cls, case: Case, study: Study) -> Bench:
+        """From a case as it was read."""
+        return cls(prepare_case(case, study), study)
+
+    def predictor(self, event: Event) -> Predictor:
+        """The simulator for one event."""
+        return Predictor(System(self.case, event, self.study, self.units), self.blocks, self.criteria)
+
+    def _events(self) -> list[Event]:
+        generate, disturbances = self.study.generate, list(self.study.disturbance)
+        given = len(disturbances)
+        if generate.count or not disturbances:
+            picker, random = LossPicker(self.case, self.units), np.random.default_rng(generate.seed)
+            percents = np.linspace(generate.most_percent, generate.least_percent, max(generate.count, 1))[::-1]
+            picked = [picker.pick(percent / 100 * picker.generation_mw, random) for percent in percents]
+            disturbances += dict.fromkeys(picked)
+        events = [resolve(self.case, disturbance, self.units) for disturbance in disturbances]
+        if len(events) > given:
+            shares = [f"{100 * event.lost_mw / picker.generation_mw:.1f} %" for event in events[given:]]
+            what = f"units {events[-1].label}" if len(shares) == 1 else f"{len(shares)} sets of units"
+            self.notes.append(Note(f"The toolkit picked {what} to lose: {some(shares, 30)} of generation."))
+        self.notes += [note for event in events for note in event_notes(self.case, event)]
+        return events
+
+    def further_losses(self, draw: int) -> list[Event]:
+        """Unit losses no larger than the study's largest. Each draw gives others, where the grid has them."""
+        lost = [p.event.lost_mw for p in self.predictors if p.event.generators and not p.event.branches]
+        if len(lost) < 2:
+            return []
+        generate = self.study.generate
+        random = np.random.default_rng([generate.seed, draw + 1])
+        picked = LossPicker(self.case, self.units).up_to(min(lost), max(lost), generate.between, random)
+        events = (resolve(self.case, disturbance, self.units) for disturbance in picked)
+        return [event for event in events if event.lost_mw <= max(lost) + 1e-6]
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """Of the toolkit and what a result leans on."""
+    own = {"ufls-toolkit": VERSION, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in ("numpy", "scipy", "pandapower", *packages)}

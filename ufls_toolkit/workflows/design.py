@@ -1,0 +1,221 @@
+"""The main job: from a case to relay settings with their proof."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ufls_toolkit.design.between import Between
+from ufls_toolkit.design.blocks import Thresholds
+from ufls_toolkit.design.direct import search
+from ufls_toolkit.design.optimise import Optimum, optimise
+from ufls_toolkit.design.predictor import Correction, Predictor
+from ufls_toolkit.design.proof import Proof, Prover
+from ufls_toolkit.design.tuning import Clock, Tuner
+from ufls_toolkit.dynamics.reduction import RELAY_MODEL
+from ufls_toolkit.model.case import Case
+from ufls_toolkit.model.errors import InputError, SolverError
+from ufls_toolkit.model.notes import Note, Progress, silent, some
+from ufls_toolkit.model.result import Result, Search, Trial
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.study import Engine, Form, Method, Models, Study
+from ufls_toolkit.workflows.bench import Bench, FilePath, Trips, read_inputs, versions
+from ufls_toolkit.workflows.compare import comparisons, least_alone
+from ufls_toolkit.workflows.pool import Pool, open_pool
+from ufls_toolkit.workflows.verdict import andes_replay, conclude, scenario
+
+_AUTO_GEKKO_SIZE = 350  # variables at one mesh point; GEKKO takes about a minute there
+_SPARE = 0.01  # a passing design is replayed again only for a saving above this share
+_CARRIED_MARGIN_HZ = 0.02  # for the error of a correction that was measured at another operating point
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What one operating point passes to the next: its settings, and each disturbance's correction in order."""
+
+    scheme: Scheme
+    corrections: tuple[Correction, ...] = ()
+
+
+def design(
+    case: Case | FilePath,
+    dyr: FilePath | None = None,
+    *,
+    trip: Trips = None,
+    study: Study | FilePath | None = None,
+    criteria: str | None = None,
+    nadir_hz: float | None = None,
+    method: Method | None = None,
+    engine: Engine | None = None,
+    form: Form | None = None,
+    models: Models | None = None,
+    replay: bool | None = None,
+    time_limit_s: float | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Find the settings that shed fewest MW and keep the criteria, and prove them in ANDES.
+
+    `case` is a Case, a path or a built-in name. `trip` is one disturbance, `"BUS[:ID],..."`, or a list of them.
+    An argument that is given overrides the study. A design that cannot pass is returned with `passed` false;
+    bad input raises InputError, and a solver's failure SolverError.
+    """
+    clock = Clock()
+    progress("reading the case")
+    read, study = read_inputs(
+        case,
+        dyr,
+        study,
+        trip,
+        criteria={"name": criteria, "nadir_hz": nadir_hz},
+        simulation={"models": models},
+        solver={"method": method, "engine": engine, "form": form, "replay": replay, "time_limit_s": time_limit_s},
+    )
+    bench = Bench.of(read, study)
+    with open_pool(jobs, scheduler) as pool:
+        return design_on(bench, progress, pool, started=clock.started)[0]
+
+
+def design_on(
+    bench: Bench,
+    progress: Progress = silent,
+    pool: Pool | None = None,
+    last: Handover | None = None,
+    excess: float = 0.05,
+    started: float | None = None,
+) -> tuple[Result, Handover]:
+    """Design on a prepared bench. Given the `last` operating point's settings, it keeps them while they pass and
+    shed at most the share `excess` more than they must, and otherwise changes few of them."""
+    blocks, solver, given = bench.blocks, bench.study.solver, bench.predictors
+    tuner = Tuner(blocks, Clock(solver.time_limit_s, started or time.monotonic()), progress)
+    if last:
+        found, how = _from_last(tuner, given, last, excess), Search("direct", "highs")
+    else:
+        found, how = _from_nothing(bench, tuner)
+
+    predictors, between = list(given), Between(tuner, bench.further_losses, bench.predictor)
+    if len(given) > 1 and tuner.evaluate(found, given).violation == 0:
+        found = between.harden(found, predictors)
+    proof: Proof | None = None
+    corrections = tuple(predictor.correction for predictor in given)
+    prover = Prover(tuner, andes_replay(bench, pool, progress))
+    if solver.replay:
+        proof = prover.prove(found, predictors, excess if last else _SPARE)
+        if between.tried and proof.passed:  # the correction may have reopened a gap between two thresholds
+            count, mended = len(predictors), between.harden(proof.design, predictors, fresh=False)
+            if len(predictors) > count and (second := prover.prove(mended, predictors, 1.0)).passed:
+                proof = second
+            del predictors[len(proof.runs) :]
+        found, corrections = proof.design, tuple(predictor.correction for predictor in given)
+
+    progress("collecting the results")
+    scheme = blocks.scheme(found)
+    relaxed_mw = tuner.relaxed_mw(tuner.evaluate(found, predictors), predictors) if solver.compare else None
+    scenarios = [
+        replace(scenario(p, p.uncorrected(found), proof and proof.runs[k]), added=k >= len(given))
+        for k, p in enumerate(predictors)
+    ]
+    trials = tuple(Trial(p.event, p.predict(found).run.assessment) for p in between.others(predictors))
+    bench.notes += _design_notes(bench, tuner, found, trials)
+    result = conclude(bench, scheme, scenarios, predictors)
+    simulations = sum(p.simulations for p in {*predictors, *between.tried.values()})
+    how = replace(how, iterations=how.iterations or tuner.iterations, relaxed_mw=relaxed_mw)
+    result = replace(
+        result,
+        search=replace(how, simulations=simulations, replays=prover.replays),
+        between=trials,
+        unmet=tuple(text for _, text in blocks.quota_misses(found)),
+        versions=result.versions | (versions(how.engine) if how.method == "collocation" else {}),
+    )
+    if solver.compare and not tuner.clock.is_up():
+        result = replace(
+            result, comparisons=comparisons(bench, result, predictors, andes_replay(bench, pool, progress), progress)
+        )
+        if len(predictors) > 1:
+            result = replace(result, scenarios=least_alone(tuner, result.scenarios, predictors))
+    return replace(result, seconds=time.monotonic() - tuner.clock.started), Handover(scheme, corrections)
+
+
+def _from_last(tuner: Tuner, predictors: list[Predictor], last: Handover, excess: float) -> Thresholds:
+    tuner.in_field = tuner.blocks.design_of(last.scheme)
+    if len(last.corrections) == len(predictors):
+        for predictor, correction in zip(predictors, last.corrections, strict=True):
+            predictor.correct(correction)
+    kept = tuner.evaluate(tuner.in_field, predictors)
+    tuner.margin_hz = _CARRIED_MARGIN_HZ if tuner.blocks.study.solver.replay else tuner.margin_hz
+    tuned = search(tuner, predictors, tuner.in_field)
+    keep = kept.violation == 0 and (tuned.violation > 0 or kept.cost <= (1 + excess) * tuned.cost)
+    return kept.design if keep else tuned.design
+
+
+def _from_nothing(bench: Bench, tuner: Tuner) -> tuple[Thresholds, Search]:
+    blocks, solver, predictors = bench.blocks, bench.study.solver, bench.predictors
+    worst = max(predictors, key=lambda predictor: predictor.event.lost_mw)
+    engine = _collocation_engine(bench, worst)
+    optimum = Optimum(None)
+    tuner.progress("simulating with no shedding")
+    needed = tuner.evaluate(blocks.nothing(), [worst]).violation > 0
+    if engine and needed:
+        try:
+            optimum = optimise(tuner, worst, engine)
+        except SolverError as error:
+            if solver.method != "auto":
+                raise
+            bench.notes.append(Note(f"Collocation failed, so the direct method ran: {error}."))
+    found = search(tuner, predictors, optimum.design).design
+    if optimum.design is None:
+        if engine and solver.method == "collocation":
+            why = "no block could act in time, or time ran out" if needed else "the largest loss needs no shedding"
+            bench.notes.append(Note(f"There was no collocation problem to solve: {why}."))
+        return found, Search("collocation", engine) if engine and not needed else Search("direct", "highs")
+    if len(predictors) > 1:
+        bench.notes.append(Note("Collocation solved the largest loss; tuning extended it to the other disturbances."))
+    if optimum.epochs[-1].integrality > 1e-6:
+        gap = optimum.epochs[-1].integrality
+        bench.notes.append(Note(f"The homotopy stopped at z(1-z) = {gap:.2g}; tuning went on from the rounded z."))
+    iterations, untuned_mw = (
+        sum(epoch.iterations for epoch in optimum.epochs),
+        float(blocks.mw[optimum.design > 0].sum()),
+    )
+    sizes = (optimum.variables, optimum.binaries, iterations)
+    return found, Search("collocation", engine or "", solver.form, optimum.epochs, *sizes, untuned_mw)
+
+
+def _collocation_engine(bench: Bench, predictor: Predictor) -> Engine | None:
+    """The engine, or None for the direct method."""
+    solver, system = bench.study.solver, predictor.system
+    small = 4 * system.size + len(system.fleet.initial) <= _AUTO_GEKKO_SIZE
+    suits = small and len(bench.predictors) == 1 and not bench.study.quota
+    if solver.method == "direct" or (solver.method == "auto" and not suits and solver.form == "compact"):
+        return None
+    if solver.engine == "casadi":
+        return "casadi"
+    from ufls_toolkit.design.engine_gekko import has_ipopt
+
+    if has_ipopt():
+        return "gekko"
+    if solver.engine == "gekko":
+        raise InputError("GEKKO has no working IPOPT on this machine; use --engine casadi")
+    bench.notes.append(Note("GEKKO has no working IPOPT on this machine, so CasADi's was used."))
+    return "casadi"
+
+
+def _design_notes(bench: Bench, tuner: Tuner, found: Thresholds, trials: tuple[Trial, ...]) -> list[Note]:
+    blocks, notes = bench.blocks, []
+    if relays := sum(bool(RELAY_MODEL.fullmatch(record.model)) for record in bench.case.dyr):
+        notes.append(Note(f"The dyr's {relays} load-shedding relay records are replaced by this design.", True))
+    if (critical := blocks.critical & (found > 0)).any():
+        notes.append(
+            Note(f"{blocks.mw[critical].sum():,.1f} MW of critical load is armed: no pass was found without it.", True)
+        )
+    if not np.any(blocks.settable_blocks):
+        notes.append(Note("No load can be armed: each is protected, backfeeding or without demand.", warning=True))
+    if failing := [trial.event.label for trial in trials if not trial.assessment.passed]:
+        text = f"The scheme fails {len(failing)} of {len(trials)} further losses that it was not made for"
+        notes.append(Note(f"{text}: {some((f'({label})' for label in failing), 3)}.", warning=True))
+    if tuner.clock.struck:
+        notes.append(Note("The time limit cut the search short; this is the best scheme verified by then.", True))
+    return notes
