@@ -43,10 +43,7 @@ def replay(
     read, study = read_inputs(
         case, dyr, study, trip, criteria=limits, simulation={"models": models}, solver={"replay": True}
     )
-    if study.simulation.frequency_hz:  # thresholds are checked against it
-        as_studied = replace(read, frequency_hz=study.simulation.frequency_hz)
-    else:
-        as_studied = read
+    as_studied = replace(read, frequency_hz=study.simulation.frequency_hz or read.frequency_hz)
     notes: tuple[Note, ...] = ()
     if settings is None:
         scheme, notes = scheme_from_dyr(as_studied)
