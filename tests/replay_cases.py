@@ -4,6 +4,11 @@ import numpy as np
 
 from ufls_toolkit.model.case import Case, table
 from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.layouts import LAYOUTS
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.study import Simulation, Study
+from ufls_toolkit.validation.replay import replay
 
 _CONVERTER = "1 0.02 10 0.9 0.4 1.22 1.2 0.8 0.4 -1.3 0.02 0.7 999 -999 0.7"
 _PV = "0 0 1 0 0 -99 99 0.02 0 0 0 1.1 -1.1 0 0.05 0.44 -0.44 1.1 0.9 0 0.1 1 20 0.02 99 -99 1 0 1.2 0.02"
@@ -63,12 +68,22 @@ TYPICAL = {
 
 MBASE = np.array([1000.0, 400.0, 100.0])
 OUTPUT = np.array([600 + 100j, 240 + 40j, 40 + 5j])
+LOSS = Event("unit 3", generators=(2,))
+NO_SCHEME = Scheme()
+CONSTANT_POWER = Study(simulation=Simulation(load_p=(0, 0, 1)))
+
+
+def run(case, event=LOSS, scheme=NO_SCHEME, end_s=10.0, study=CONSTANT_POWER):
+    return replay(case, event, scheme, study, end_s)
+
+
+def droop_hz(deficit_mw, governed_mva=1000):
+    """Where frequency settles under a 5 % droop."""
+    return 60 * (1 - 0.05 * deficit_mw / governed_mva)
 
 
 def record(bus, model, **changes):
     """A typical record, with some values changed by name."""
-    from ufls_toolkit.model.layouts import LAYOUTS
-
     values = dict(zip(LAYOUTS[model].fields, map(float, TYPICAL[model].split()), strict=True))
     assert changes.keys() <= values.keys()
     return DyrRecord(bus, model, "1", tuple((values | changes).values()))

@@ -78,7 +78,7 @@ def _electrical(unit: Unit, v: Values) -> None:
         return unit.add("REECB1", values)
     for axis, initial in (("p", unit.p), ("q", abs(unit.q))):
         _, most = unit.limits(0.0, _table_limit(v, axis, unit.v), initial / unit.v)
-        values |= {f"I{axis}{k}": most for k in (1, 2, 3, 4)}
+        values |= {f"I{axis}{k}": min(most, v["Imax"]) for k in (1, 2, 3, 4)}
     held = {"Thld": v.get("Thld", 0.0), "Thld2": v.get("Thld2", 0.0), "Iqfrz": v.get("Iqfrz", 0.0) * share}
     return unit.add("REECA1", values | held | {"PFLAG": 0.0, "Vref1": unit.v})
 
@@ -107,8 +107,8 @@ def _repca1(unit: Unit, v: Values) -> None:
         "fdbd2": abs(v["fdbd2"]),
         "Qmax": (v["Qmax"] - initial) * output,
         "Qmin": (v["Qmin"] - initial) * output,
-        "Pmax": v["Pmax"] - unit.p if v["Fflag"] else OPEN,
-        "Pmin": v["Pmin"] - unit.p if v["Fflag"] else -OPEN,
+        "Pmax": (v["Pmax"] - unit.p) * share if v["Fflag"] else OPEN,
+        "Pmin": (v["Pmin"] - unit.p) * share if v["Fflag"] else -OPEN,
         "PLflag": 1.0,
     }
     unit.add("REPCA1", values)

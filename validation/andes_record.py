@@ -79,7 +79,7 @@ class Recorder:
     def breakdown(self, time_s: float, z: Floats, worst: int) -> Failure:
         """A step with no solution. Where the network is what has none, its voltage has collapsed."""
         place, model = self._grid.owner(worst)
-        if model == "Bus":
+        if model in ("Bus", "GENCLS", "GENROU"):
             return Failure("voltage collapse", time_s, f"bus {self._buses[np.argmin(z[self._voltage_at])]}")
         return Failure("no convergence", time_s, place)
 

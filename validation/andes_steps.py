@@ -35,6 +35,8 @@ class Stepper:
         """How far the last step ended from its extrapolation, which measures the step's error."""
         self.worst = 0
         """The variable that was furthest from converging."""
+        self.heading = self.z
+        """Where the last solution's first correction led: if it failed, the best sign of where."""
         self._pegged: Ints = np.zeros(0, dtype=np.int64)
         self.rates = self._evaluate(self.z.copy(), 0)
         """ANDES's residuals at `z`: each state's rate times its time constant, then the algebraic mismatches."""
@@ -85,6 +87,8 @@ class Stepper:
             change = self._factors.solve(residual)
             change[self._pegged] = 0.0
             z -= change
+            if not iteration:
+                self.heading = z.copy()
             sizes = np.abs(change)
             self.worst = int(np.argmax(sizes))
             size = sizes[self.worst]

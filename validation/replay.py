@@ -120,7 +120,7 @@ class _Run:
             tick += ticks
             time_s = round(self._event_s + tick * self._tick_s, 9)
             if not stepper.advance(time_s):
-                return record.breakdown(time_s, stepper.z, stepper.worst)
+                return record.breakdown(time_s, stepper.heading, stepper.worst)
             hz, v = record.add(time_s, stepper.z)
             if failure := record.failure(time_s, stepper.z):
                 return failure
@@ -150,5 +150,5 @@ class _Run:
         if failure := record.blackout(stepper.time_s):
             return failure
         if not stepper.settle():
-            return record.breakdown(stepper.time_s, stepper.z, stepper.worst)
+            return record.breakdown(stepper.time_s, stepper.heading, stepper.worst)
         return record.failure(stepper.time_s, stepper.z)
