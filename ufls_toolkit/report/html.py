@@ -2,12 +2,96 @@
 
 from __future__ import annotations
 
-from html import escape
+import hashlib
+import json
+from collections import defaultdict
+from typing import Any
 
+from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.result import headline
-from ufls_toolkit.model.result import Result
+from ufls_toolkit.export.settings import settings_csv
+from ufls_toolkit.model.case import SourceFile, labels
+from ufls_toolkit.model.criteria import Assessment, Margin
+from ufls_toolkit.model.notes import some
+from ufls_toolkit.model.result import Result, Trial
+from ufls_toolkit.model.scheme import Block
+from ufls_toolkit.model.study import Study
+from ufls_toolkit.report import plots
+from ufls_toolkit.report.network_map import network_map
+from ufls_toolkit.report.page import render_page
+
+MOST_ROWS = 500
+"""A longer settings table is cut short; the report then points to settings.csv, whose hash it gives."""
 
 
 def render_report(result: Result, plotly_src: str | None = None) -> str:
-    """The verdict and the settings."""
-    return f"<!doctype html><meta charset=utf-8><h1>{escape(headline(result))}</h1>{result.scheme.to_frame().to_html()}"
+    """The whole page. With `plotly_src` it refers to that local copy of `page.plotly_script()` and does not hold one."""
+    case, scenarios = result.case, result.scenarios
+    names = dict(zip(case.buses["bus"].tolist(), case.buses["name"], strict=True))
+    titles = {bus: f"bus {bus} {name}".strip() for bus, name in names.items()}
+    epochs = result.search.epochs if result.search else ()
+    both = [(scenario, scenario.replayed) for scenario in scenarios if scenario.replayed]
+    widest, replayed = max(both, key=lambda pair: pair[0].difference_hz or 0, default=(None, None))
+    several = len(scenarios) + len(result.between) > 1 or (scenarios and result.comparisons)
+    written = SourceFile("settings.csv (written)", hashlib.sha256(settings_csv(result.scheme).encode()).hexdigest())
+    return render_page(
+        "report.html.j2",
+        f"Load shedding settings: {case.name}",
+        plotly_src,
+        result=result,
+        headline=headline(result),
+        notes=tuple(dict.fromkeys((*result.notes, *export_notes(result.scheme)))),
+        load_mw=float(case.gross_demand().real.sum()),
+        bus_count=int((~case.buses["internal"]).sum()),
+        own_backfeed_mw=_backfeed_mw(result),
+        names=names,
+        backfeeding=some((titles[bus] for bus in result.backfeeding_buses), 40),
+        margin=_margin,
+        studied=[Trial(scenario.event, scenario.verdict.assessment) for scenario in scenarios],
+        stages=_by_stage(result.scheme.blocks),
+        blocks=sorted(result.scheme.blocks)[:MOST_ROWS],
+        study=_study_rows(result.study),
+        sources=(*case.sources, written),
+        runs=[(scenario, plots.scenario_plot(result, scenario, titles)) for scenario in scenarios],
+        shed_against_loss=plots.shed_against_loss(result) if several else None,
+        network_map=network_map(result, titles),
+        homotopy=plots.homotopy_plot(epochs) if epochs else None,
+        widest=widest,
+        agreement=widest and replayed and plots.agreement_plot(widest.simulated.trajectory, replayed.trajectory),
+    )
+
+
+def _margin(assessment: Assessment, kind: str) -> Margin | None:
+    """The narrowest margin whose limit's name starts with `kind`."""
+    return min((m for m in assessment.margins if m.limit.startswith(kind)), key=lambda m: m.margin, default=None)
+
+
+def _backfeed_mw(result: Result) -> float:
+    """The net export behind the armed blocks: none in a design, but given settings may have some."""
+    net_mw = dict(zip(labels(result.case.loads), result.case.net_demand().real, strict=True))
+    return float(sum(b.fraction * max(-net_mw.get(f"{b.bus}:{b.load_id}", 0), 0) for b in result.scheme.blocks))
+
+
+def _by_stage(blocks: tuple[Block, ...]) -> list[tuple[int, list[Block]]]:
+    stages = defaultdict(list)
+    for block in blocks:
+        stages[block.stage].append(block)
+    return sorted(stages.items())
+
+
+def _study_rows(study: Study) -> list[tuple[str, str]]:
+    """Every setting as the study file spells it. The criteria, as they were resolved, have their own table."""
+
+    def spelled(section: dict[str, Any]) -> str:
+        pairs = ((key, json.dumps(value, ensure_ascii=False)) for key, value in section.items())
+        return ", ".join(
+            f"{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{text}" for key, text in pairs if text not in ('""', "[]")
+        )
+
+    rows = []
+    for name, value in study.model_dump(mode="json", exclude_none=True, exclude={"criteria"}).items():
+        if isinstance(value, dict):
+            rows.append((name, spelled(value)))
+        elif isinstance(value, list) and value:
+            rows.append((name, some((f"({spelled(item)})" for item in value), 30)))
+    return rows

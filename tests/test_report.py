@@ -1,0 +1,135 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from made_results import made_case, made_result
+
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.trajectory import Failure
+from ufls_toolkit.report.figures import thinned
+from ufls_toolkit.report.html import render_report
+from ufls_toolkit.report.page import plotly_script
+from ufls_toolkit.report.placement import place
+
+HOSTILE = '=1+1</script><img src=x onerror="window.ran=1"><a href="x"><b>A&amp;B</b></a>%{x}{{7*7}}'
+
+# Hovers over the first point of every trace, and leaves what it saw in the page for --dump-dom.
+PROBE = """<script>addEventListener("load", () => {
+  const plots = [...document.querySelectorAll(".plot")], hovers = [];
+  for (const plot of plots) plot.data.forEach((trace, curveNumber) => {
+    Plotly.Fx.unhover(plot);
+    Plotly.Fx.hover(plot, [{curveNumber, pointNumber: 0}], "x" + trace.yaxis, true);
+    hovers.push(...[...plot.querySelectorAll(".hovertext text")].map(label => label.textContent));
+  });
+  const seen = {
+    hovers, ran: !!window.ran, injected: document.querySelectorAll("img, a[href], svg a, body b").length,
+    drawn: plots.map(plot => plot.querySelectorAll(".scatterlayer .trace").length),
+    legends: [...document.querySelectorAll(".legendtext")].map(label => label.textContent),
+    cell: document.querySelector("#settings tbody td.text").textContent, title: document.title,
+    requests: performance.getEntriesByType("resource").map(entry => entry.name).filter(name => /^http/.test(name)),
+  };
+  document.head.remove();
+  document.body.innerHTML = "<pre></pre>";
+  document.body.firstChild.textContent = JSON.stringify(seen);
+})</script>"""
+
+
+def page(result):
+    return render_report(result, plotly_src="plotly.js")
+
+
+def verdict(text):
+    return re.search(r'<div id="verdict" class="verdict (\w+)">(.*?)</div>', text, re.DOTALL).groups()
+
+
+def figures(text):
+    return [json.loads(found) for found in re.findall(r'<script type="application/json">(.*?)</script>', text)]
+
+
+@pytest.mark.parametrize("shared", [False, True], ids=["inlined", "shared script"])
+def test_in_a_browser_every_plot_is_drawn_and_names_stay_text(tmp_path, shared):
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if browser is None:
+        pytest.skip("no Chromium on PATH")
+    report = render_report(made_result(made_case(name=HOSTILE), (0.8, 1.3)), "../plotly.js" if shared else None)
+    if shared:
+        (tmp_path / "plotly.js").write_text(plotly_script(), encoding="utf-8")
+    path = tmp_path / "period" / "report.html"
+    path.parent.mkdir()
+    path.write_text(report + PROBE, encoding="utf-8")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    command = [browser, *(f"--{flag}" for flag in flags.split()), "--disable-sync", f"--user-data-dir={tmp_path}/user"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
+    dumped = subprocess.run([*command, "--dump-dom", path.as_uri()], capture_output=True, timeout=180, check=True)
+    seen = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dumped.stdout.decode())[1]))
+    assert len(seen["drawn"]) == 6 and all(seen["drawn"])
+    assert (seen["ran"], seen["injected"], seen["requests"]) == (False, 0, [])
+    assert seen["cell"] == HOSTILE and seen["title"].endswith(HOSTILE)
+    for labels in (seen["hovers"], seen["legends"]):
+        named = [label for label in labels if "=1+1" in label]
+        assert len(named) >= 3 and all(HOSTILE in label for label in named)
+
+
+def test_the_verdict_comes_first_and_only_andes_makes_it_green():
+    assert verdict(page(made_result()))[0] == "pass"
+    colour, words = verdict(page(made_result(replayed=False)))
+    assert colour == "caution" and "ANDES did not judge" in words
+    failed = page(made_result(dips_hz=(0.8, 1.3)))
+    colour, words = verdict(failed)
+    assert colour == "fail" and "58.700 Hz" in words and "no claim of compliance" in words
+    assert failed.index('id="verdict"') < failed.index("-0.300") < failed.index('class="plot"')
+    assert verdict(page(replace(made_result(), unmet=("area 1 arms too little",))))[0] == "fail"
+
+
+def test_a_run_that_collapsed_shows_no_margin_to_its_credit():
+    text = page(made_result(failure=Failure("voltage collapse", 10.0, "bus 3")))
+    assert "voltage collapse at 10.00 s, bus 3" in verdict(text)[1]
+    assert "+0.200" in page(made_result()) and "+0.200" not in text
+
+
+def test_a_replay_with_nothing_armed_has_a_report():
+    text = page(replace(made_result(), scheme=Scheme(), search=None, between=(), comparisons=(), backfeeding_buses=()))
+    assert "No block is armed" in text and "How the scheme was found" not in text
+
+
+def test_plotly_is_inlined_once():
+    assert render_report(made_result(dips_hz=(0.5, 0.8))).count(plotly_script()[:2000]) == 1
+
+
+def test_a_run_takes_the_same_room_on_any_grid_and_keeps_its_nadir():
+    results = [made_result(made_case(count), criteria="prc-006") for count in (6, 600)]
+    small, large = (figures(page(result))[0] for result in results)
+    assert len(json.dumps(large)) < 1.2 * len(json.dumps(small)) < 100_000
+    lowest = next(trace for trace in large["data"] if trace["name"] == "All buses")
+    assert min(lowest["y"]) == pytest.approx(results[1].scenarios[0].verdict.assessment.nadir_hz, abs=1e-4)
+
+
+@given(st.integers(2, 7000), st.integers(0, 1000))
+def test_thinning_keeps_the_ends_and_the_extremes(count, seed):
+    y = np.random.default_rng(seed).normal(size=count)
+    x, kept = thinned(np.arange(count), y)
+    assert len(x) <= 402 and (np.diff(x) > 0).all() and (x[0], x[-1]) == (0, count - 1)
+    assert (kept.min(), kept.max()) == (y.min(), y.max())
+
+
+def test_the_map_of_a_square_mesh_keeps_its_distances():
+    node = np.arange(400).reshape(20, 20)
+    z = place(400, np.r_[node[1:].ravel(), node[:, 1:].ravel()], np.r_[node[:-1].ravel(), node[:, :-1].ravel()])
+    true = node.ravel() // 20 + 1j * (node.ravel() % 20)
+    assert np.corrcoef(np.abs(z[:, None] - z).ravel(), np.abs(true[:, None] - true).ravel())[0, 1] > 0.98
+
+
+@given(st.integers(1, 30), st.data())
+def test_every_bus_of_any_network_gets_a_place_of_its_own(count, draw):
+    edges = draw.draw(st.lists(st.tuples(*[st.integers(0, count - 1)] * 2), max_size=40))
+    z = place(count, *np.array(edges, dtype=np.int64).reshape(-1, 2).T)
+    assert np.isfinite(z).all() and len(np.unique(z.round(3))) == count
