@@ -80,6 +80,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "r_step_up_pu": _ZERO,
         "x_step_up_pu": _ZERO,
         "step_up_ratio": Column(float, 1.0),
+        "terminal_bus": Column(int, 0),  # where p_mw and q_mvar enter, once the step-up is a branch; 0: its own bus
     },
     # A pi section on the system base behind an ideal transformer, ratio * exp(j shift) : 1, at the from bus.
     # The end shunts hang on the buses themselves, outside the ideal transformer.

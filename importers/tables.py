@@ -1,0 +1,277 @@
+"""Tables in CSV or xlsx, as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from ufls_toolkit.importers.text import MAX_FILE_BYTES, FilePath, read_bytes, read_text
+from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.notes import Note
+
+Cell = str | float
+Grid = list[tuple[int, list[Cell]]]
+"""The rows that are not blank, each with its line number."""
+
+MAX_CELLS = 20_000_000
+_HEADER_WITHIN_ROWS = 50
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019 \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and about one to others
+
+
+def column_key(name: str) -> str:
+    """A heading without its case, blanks and punctuation: `Threshold (Hz)` is `threshold_hz`."""
+    return re.sub(r"[\s_\-()\[\]]+", "_", name.casefold()).strip("_")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows under a header. Columns are looked up by `column_key`, so any spelling of a heading finds them."""
+
+    path: FilePath
+    header: tuple[str, ...]  # as found; "" for a column with no heading
+    header_line: int
+    grid: Grid = field(repr=False)
+    notes: tuple[Note, ...] = ()
+    separator: str = ""
+    sheet: str = ""
+
+    def __iter__(self) -> Iterator[Row]:
+        return (Row(self, line, cells) for line, cells in self.grid)
+
+    def __len__(self) -> int:
+        return len(self.grid)
+
+    @property
+    def rows(self) -> list[Row]:
+        """The rows that are not blank."""
+        return list(self)
+
+    def has(self, column: str) -> bool:
+        """Whether the header has this column."""
+        return column_key(column) in self.positions
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        """An error that names the file, the sheet and the line."""
+        return InputError(f"{cause} (sheet {self.sheet})" if self.sheet else cause, self.path, line)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """The place of each column, by its key."""
+        return {column_key(name): place for place, name in enumerate(self.header) if name}
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The decimal marks of the cells that can be read in one way only."""
+        texts = (cell for _, cells in self.grid for cell in cells if isinstance(cell, str))
+        plain = (re.fullmatch(r"[+-]?\d*([.,])\d+", text) for text in texts if not _EITHER_WAY.fullmatch(text))
+        return {match[1] for match in plain if match} or ({","} if self.separator == ";" else set())
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row. An accessor returns its default for an empty cell or an absent column, and with none raises."""
+
+    table: Table = field(repr=False)
+    line: int
+    cells: list[Cell]
+
+    def error(self, cause: str) -> InputError:
+        """An error that points at this row."""
+        return self.table.error(cause, self.line)
+
+    def is_empty(self, column: str) -> bool:
+        """Whether the cell is blank or the column absent."""
+        return self._cell(column, required=False) == ""
+
+    def text(self, column: str, default: str | None = None) -> str:
+        """The cell as stripped text; a spreadsheet's 1.0 is "1"."""
+        cell = self._cell(column, required=default is None)
+        return _as_text(cell) or default or ""
+
+    def number(self, column: str, default: float | None = None) -> float:
+        """The cell as a finite number, with a decimal point or comma."""
+        cell = self._cell(column, required=default is None)
+        return default if cell == "" and default is not None else self._parse(column, cell)
+
+    def fraction(self, column: str, default: float | None = None) -> float:
+        """As `number`, and `20 %` is 0.2."""
+        text = self.text(column, "")
+        return self._parse(column, text[:-1].strip()) / 100 if text.endswith("%") else self.number(column, default)
+
+    def integer(self, column: str, default: int | None = None) -> int:
+        """The cell as a whole number."""
+        value = self.number(column, default)
+        if value != int(value) or abs(value) >= 2**53:
+            raise self.error(f"{column} is {self.text(column)!r}, not a whole number")
+        return int(value)
+
+    def _cell(self, column: str, required: bool) -> Cell:
+        positions = self.table.positions
+        place = positions.get(column if column in positions else column_key(column), len(self.cells))
+        cell = self.cells[place] if place < len(self.cells) else ""
+        if required and cell == "":
+            raise self.error(f"{column} is empty")
+        return cell
+
+    def _parse(self, column: str, cell: Cell) -> float:
+        if isinstance(cell, str):
+            text = cell.replace("\u2212", "-")
+            if _EITHER_WAY.fullmatch(text):
+                marks = self.table.decimal_marks
+                if marks != {","} if "," in text else marks == {","}:
+                    raise self.error(
+                        f"{column} is {cell!r}, where the mark may be a decimal mark or group thousands; "
+                        "write all numbers with one decimal mark and no grouping"
+                    )
+            elif grouped := _GROUPED.fullmatch(text):
+                text = text.replace(grouped[1], "")
+            text = text.replace(",", ".")
+            value = float(text) if _PLAIN.fullmatch(text) else math.nan
+        else:
+            value = cell
+        if not math.isfinite(value):
+            raise self.error(f"{column} is {cell!r}, not a number")
+        return value
+
+
+def read_table(path: FilePath, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """The table whose header has the required columns, from a CSV file or from any sheet of a workbook.
+
+    Of several candidate headers, the one with most of the optional columns wins. Other columns are kept.
+    """
+    notes: tuple[Note, ...] = ()
+    if is_workbook(path):
+        grids = [(grid, "", sheet) for sheet, grid in read_sheets(path).items()]
+    else:
+        text, notes = read_text(path)
+        grids = [(_split(text, mark, path, _HEADER_WITHIN_ROWS), mark, "") for mark in ",;\t| "]
+    ranks = [_best_header(grid, required, optional)[0] for grid, _, _ in grids]
+    if not ranks:
+        raise InputError("has no sheet", path)
+    grid, separator, sheet = grids[ranks.index(max(ranks))]
+    if separator:
+        grid = _split(text, separator, path)
+    elif len(alike := [name for (_, _, name), rank in zip(grids, ranks, strict=True) if rank[0] == max(ranks)[0]]) > 1:
+        notes = (Note(f"{Path(path).name} has such a table on {len(alike)} sheets; {sheet} was read.", warning=True),)
+    return table_in(grid, path, required, optional, notes=notes, separator=separator, sheet=sheet)
+
+
+def table_in(
+    grid: Grid,
+    path: FilePath,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    notes: tuple[Note, ...] = (),
+    separator: str = "",
+    sheet: str = "",
+) -> Table:
+    """Find the header in a grid of cells and check the rows under it."""
+    if not grid:
+        raise InputError(f"sheet {sheet} is empty" if sheet else "is empty", path)
+    start = _best_header(grid, required, optional)[1]
+    line, cells = grid[start]
+    header = tuple(map(_as_text, cells))
+    body = [row for row in grid[start + 1 :] if row[1] != cells and not str(row[1][0]).startswith("#")]
+    found = Table(path, header, line, body, notes, separator, sheet)
+    if missing := [name for name in required if not found.has(name)]:
+        raise found.error(f"the header has no column {', '.join(missing)}; it needs {', '.join(required)}", line)
+    keys = [column_key(name) for name in header if name]
+    if len(keys) > len(found.positions):
+        twice = next(key for place, key in enumerate(keys) if key in keys[:place])
+        raise found.error(f"the column {twice} comes twice", line)
+    for row in found:
+        if separator and len(row.cells) > len(header):
+            raise row.error(
+                f"the row has {len(row.cells)} cells and the header {len(header)}; "
+                "decimal commas need semicolons between the cells"
+            )
+    return found
+
+
+def is_workbook(path: FilePath) -> bool:
+    """Whether a file is an xlsx workbook, by its content."""
+    head = read_bytes(path)[:4]
+    if head == b"\xd0\xcf\x11\xe0":
+        raise InputError("is an old or password-protected Excel file; save it as plain .xlsx or as CSV", path)
+    return head == b"PK\x03\x04"
+
+
+def read_sheets(path: FilePath) -> dict[str, Grid]:
+    """The cells of every sheet of a workbook. A formula gives the value that was saved with it."""
+    import openpyxl
+
+    content = io.BytesIO(read_bytes(path))
+    sheets: dict[str, Grid] = {}
+    cells = 0
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(content).infolist()) > MAX_FILE_BYTES:
+            raise InputError(f"unpacks to more than {MAX_FILE_BYTES >> 20:,} MB", path)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # some writers state them wrongly
+                sheets[sheet.title] = []
+                for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+                    if (cells := cells + len(values) + 1) > MAX_CELLS:
+                        raise InputError(f"has more than {MAX_CELLS:,} cells", path)
+                    if row := _trimmed(values):
+                        sheets[sheet.title].append((line, row))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise InputError(f"is not a readable xlsx workbook ({error})", path) from None
+    return sheets
+
+
+def _as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _trimmed(values: Sequence[object]) -> list[Cell]:
+    cells: list[Cell] = [
+        float(value) if isinstance(value, int | float) and not isinstance(value, bool) else str(value or "").strip()
+        for value in (str(value) if value is False else value for value in values)
+    ]
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def _split(text: str, separator: str, path: FilePath, most: int | None = None) -> Grid:
+    """The rows of delimited text. With `most` it is a trial on the first rows, which cannot fail."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    grid: Grid = []
+    try:
+        for values in reader:
+            if row := _trimmed(values):
+                grid.append((reader.line_num, row))
+            if len(grid) == most:
+                break
+    except csv.Error as error:
+        if most is None:
+            raise InputError(f"is not readable as CSV: {error}", path, reader.line_num) from None
+    return grid
+
+
+def _best_header(grid: Grid, required: Sequence[str], optional: Sequence[str]) -> tuple[tuple[int, ...], int]:
+    """How well the likeliest header fits, and its row."""
+    needed, welcome = set(map(column_key, required)), set(map(column_key, optional))
+    best: tuple[tuple[int, ...], int] = ((-1,), 0)
+    for place, (_, cells) in enumerate(grid[:_HEADER_WITHIN_ROWS]):
+        keys = {column_key(_as_text(cell)) for cell in cells}
+        below = len(grid[place + 1][1]) if place + 1 < len(grid) else 0
+        # With no known heading to go by, a header is the first row as wide as the one under it.
+        rank = (len(keys & needed), len(keys & welcome), int(len(cells) == below > 1))
+        if rank > best[0]:
+            best = (rank, place)
+    return best
