@@ -1,0 +1,99 @@
+"""Open a case of any supported kind."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ufls_toolkit.cases.catalogue import find_case
+from ufls_toolkit.importers.dyr import read_dyr_with_notes
+from ufls_toolkit.importers.raw import parse_raw
+from ufls_toolkit.importers.text import FilePath, read_bytes, read_text, source_file
+from ufls_toolkit.importers.workbook import read_workbook
+from ufls_toolkit.model.case import Case
+from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.notes import Note
+
+CaseLike = Case | str | PathLike[str] | Mapping[str, Any]
+"""A Case, a path, the name of a built-in case, or a pandapower network."""
+
+_OTHER_FILES = {
+    ".sav": "is a PSS/E saved case, whose format is closed; save it from PSS/E as a raw file",
+    ".dyr": "holds dynamic data; give the power-flow case first and the dyr file after it",
+    ".pwb": "is a PowerWorld case; save it as a PSS/E raw file",
+    ".epc": "is a PSLF case; save it as a PSS/E raw file",
+    ".p": "is a pickle, which cannot be opened without running it; save the network with pandapower.to_json",
+    ".xls": "is an old Excel file; save it as .xlsx",
+}
+_MATLAB = re.compile(r"^[ \t]*(function\b|mpc\.\w+\s*=)", re.MULTILINE)
+
+
+def load_case(case: CaseLike, dyr: FilePath | None = None) -> Case:
+    """Read a case as it is stored, without solving it. The records of `dyr` replace any that it has.
+
+    A file is PSS/E raw or RAWX, MATPOWER .m or .mat, pandapower JSON, a workbook or the toolkit's own JSON.
+    """
+    with np.errstate(all="ignore"):  # an absurd number overflows quietly, and the checks then name it
+        if isinstance(case, Case):
+            loaded = case
+        elif isinstance(case, Mapping):
+            from ufls_toolkit.importers.pandapower_case import from_pandapower
+
+            loaded = from_pandapower(case)
+        elif not isinstance(case, str | PathLike):
+            raise InputError(f"a case is a path, a name, a Case or a pandapower network, not {type(case).__name__}")
+        elif _is_name(fspath(case)):
+            named = find_case(fspath(case))
+            loaded = replace(_read_file(named.path), name=named.name)
+            if dyr is None and named.dyr:
+                loaded, dyr = loaded.noting(*named.dyr_notes), named.dyr
+        else:
+            loaded = _read_file(case)
+    return loaded if dyr is None else _with_dyr(loaded, dyr)
+
+
+def _is_name(text: str) -> bool:
+    """A file in the working folder goes before a name; a folder does not, for results are often named after the case."""
+    return bool(re.fullmatch(r"(\w{2,20}:)?[\w-]{1,60}", text)) and not Path(text).is_file()
+
+
+def _read_file(path: FilePath) -> Case:
+    """The content tells the format, since extensions vary."""
+    head, suffix = read_bytes(path)[:6], Path(path).suffix.lower()
+    if suffix in _OTHER_FILES:
+        raise InputError(_OTHER_FILES[suffix], path)
+    if head.startswith(b"PK\x03\x04") or suffix == ".xlsx":
+        case = read_workbook(path)
+    elif head == b"MATLAB" or suffix == ".mat":
+        from ufls_toolkit.importers.matpower import read_mat
+
+        case = read_mat(path)
+    else:
+        text, notes = read_text(path)
+        if text.lstrip().startswith("{") or suffix in (".json", ".rawx"):
+            from ufls_toolkit.importers.json_cases import parse_json_case
+
+            case = parse_json_case(text, path)
+        elif suffix == ".m" or (suffix != ".raw" and _MATLAB.search(text)):
+            from ufls_toolkit.importers.matpower import parse_m
+
+            case = parse_m(text, path)
+        else:
+            case = parse_raw(text, path)
+        case = case.noting(*notes)
+    return replace(case, sources=(source_file(path),))
+
+
+def _with_dyr(case: Case, path: FilePath) -> Case:
+    records, notes = read_dyr_with_notes(path)
+    if not records:
+        raise InputError("holds no dyr record (bus 'MODEL' id values /)", path)
+    if case.dyr:
+        notes += (Note(f"The records of {Path(path).name} replace the {len(case.dyr)} that came with the case."),)
+    return replace(case, dyr=records, sources=(*case.sources, source_file(path))).noting(*notes)
