@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ufls_toolkit.model.case import Floats, Ints
+from ufls_toolkit.dynamics.network import islands
+from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.trajectory import COLLAPSE_PU, SLIP_DEG, Failure, Trajectory, Trip
 
@@ -38,7 +38,7 @@ class Recorder:
         bus_deg = case.buses["va_deg"].to_numpy()[grid.terminals[self._rows]]
         self._turns_deg = 360 * np.round((bus_deg - np.degrees(self._start_rad)) / 360)
         self._shown = np.array([grid.units[row].synchronous for row in rows], dtype=bool)
-        self._bus_island = _islands(grid, event)
+        self._bus_island = islands(replace(case, branches=case.branches.drop(list(event.branches if event else ()))))
         self._island = self._bus_island[grid.terminals[self._rows]]
         self._running = np.ones(len(grid.units), dtype=bool)
         self._unit_trips: list[tuple[str, float]] = []
@@ -103,12 +103,3 @@ class Recorder:
         machines = tuple(self._grid.units[row].label for row in self._rows[self._shown])
         times, unit_trips = np.array(self._times), tuple(self._unit_trips)
         return Trajectory(times, self._buses, hz, v, machines, speed_hz, angle_deg, trips, unit_trips, failure)
-
-
-def _islands(grid: AndesGrid, event: Event | None) -> Ints:
-    """The island of each bus row after the event."""
-    case = grid.case
-    closed = case.branches.drop(index=list(event.branches if event else ()))
-    ends = (case.rows_of(closed["from_bus"]), case.rows_of(closed["to_bus"]))
-    graph = sparse.coo_matrix((np.ones(len(closed)), ends), shape=(len(case.buses),) * 2)
-    return connected_components(graph, directed=False)[1].astype(np.int64)

@@ -36,7 +36,7 @@ class AndesGrid:
     def __init__(self, case: Case, study: Study) -> None:
         self.case, self._study = case, study
         self.terminals: Ints = terminal_rows(case)
-        self.units = plan(case, self.terminals).units
+        self.units = plan(case).units
         base = {"mva": case.base_mva, "freq": case.frequency_hz, "warn_abnormal": 0}
         self.system = andes.System(config=base, default_config=True, no_undill=True, no_output=True)
         self._parts: dict[tuple[str, int], list[Handle]] = defaultdict(list)  # by (table, row) of the case

@@ -7,6 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ufls_toolkit.dynamics.network import terminal_rows
 from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import DyrRecord
@@ -50,10 +51,9 @@ class Plan:
     uses: list[tuple[DyrRecord, Use, float]] = field(default_factory=list)
 
 
-def plan(case: Case, terminal_rows: Any = None) -> Plan:
-    """Map every unit at its stored operating point. `terminal_rows` are the units' bus rows, where they differ."""
+def plan(case: Case) -> Plan:
+    """Map every unit at its stored operating point."""
     generators, records = case.generators, plain_records(case.dyr)
-    rows = case.rows_of(generators["bus"]) if terminal_rows is None else terminal_rows
     known, result = records_by_unit(records), Plan()
     strange = {
         (record.bus, record.id): record
@@ -62,7 +62,7 @@ def plan(case: Case, terminal_rows: Any = None) -> Plan:
     }
     used: dict[int, Use] = {}
     output_mw: dict[tuple[int | None, str], float] = {}
-    for generator, v in zip(generators.itertuples(), case.buses["vm_pu"].to_numpy()[rows], strict=True):
+    for generator, v in zip(generators.itertuples(), case.buses["vm_pu"].to_numpy()[terminal_rows(case)], strict=True):
         key = (generator.bus, generator.id)
         unit = _unit(case, generator, float(v))
         result.units.append(unit)
