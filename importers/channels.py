@@ -12,6 +12,8 @@ import pandas as pd
 
 from ufls_toolkit.importers.channels_binary import MARK, parse_binary
 from ufls_toolkit.importers.channels_exports import parse_text, parse_workbook
+from ufls_toolkit.importers.tables import is_workbook
+from ufls_toolkit.importers.text import read_bytes, read_text
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note
 
@@ -26,17 +28,16 @@ def read_channels(path: str | PathLike[str]) -> pd.DataFrame:
     `attrs["notes"]` holds what had to be assumed about the file.
     """
     path = Path(path)
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from None
+    content = read_bytes(path)
     notes: tuple[Note, ...] = ()
     if content.startswith(MARK):
         labels, rows = parse_binary(content, path)
-    elif content.startswith(b"PK\x03\x04"):
-        labels, rows, notes = parse_workbook(content, path)
+    elif is_workbook(path):
+        labels, rows, notes = parse_workbook(path)
     else:
-        labels, rows, notes = parse_text(content.decode("utf-8-sig", "replace"), path)
+        text, decoding = read_text(path)
+        labels, rows, notes = parse_text(text, path)
+        notes += decoding
     if not np.isfinite(rows[:, 0]).all():
         raise InputError("has a row with no time", path)
     frame = pd.DataFrame(rows[:, 1:], index=pd.Index(rows[:, 0], name="time_s"), columns=_distinct(labels))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ufls_toolkit.importers.tables import read_sheets
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
@@ -41,20 +41,10 @@ def parse_text(text: str, path: Path) -> Parsed:
     return _parse_rows(rows, path)
 
 
-def parse_workbook(content: bytes, path: Path) -> Parsed:
+def parse_workbook(path: Path) -> Parsed:
     """The first sheet that has a time heading, or else the first that holds anything."""
-    import openpyxl
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some writers state a wrong size
-            cells = (["" if v is None else str(v) for v in row] for row in sheet.iter_rows(values_only=True))
-            if rows := [(number, row) for number, row in enumerate(cells, 1) if any(row)]:
-                sheets[sheet.title] = rows
-    except Exception as error:  # openpyxl passes on whatever zipfile and the XML parser raise
-        raise InputError(f"is not a workbook that can be read: {error}", path) from None
+    grids = read_sheets(path).items()
+    sheets = {name: [(line, [str(cell) for cell in cells]) for line, cells in grid] for name, grid in grids if grid}
     if not sheets:
         raise InputError("holds no channel data", path)
     chosen = next((name for name, rows in sheets.items() if _find_heading(rows)), next(iter(sheets)))

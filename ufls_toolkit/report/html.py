@@ -25,7 +25,7 @@ MOST_ROWS = 500
 
 
 def render_report(result: Result, plotly_src: str | None = None) -> str:
-    """The whole page. With `plotly_src` it refers to that local copy of `page.plotly_script()` and does not hold one."""
+    """The whole page. `plotly_src` is the relative address of a shared copy of `page.plotly_script()`."""
     case, scenarios = result.case, result.scenarios
     names = dict(zip(case.buses["bus"].tolist(), case.buses["name"], strict=True))
     titles = {bus: f"bus {bus} {name}".strip() for bus, name in names.items()}
