@@ -10,14 +10,16 @@ from scipy import sparse
 
 from ufls_toolkit.design.blocks import Blocks
 from ufls_toolkit.design.mesh import Mesh
-from ufls_toolkit.design.program import Program, Smooth
+from ufls_toolkit.design.program import Program, Smooth, Solved
 from ufls_toolkit.dynamics.algebra import Vector
 from ufls_toolkit.dynamics.devices import bus_frequency
 from ufls_toolkit.dynamics.system import System
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.criteria import Criteria
 
-_Z_EDGE = 1e-12
+_Z_SCALE = 1000.0
+"""z is held in thousandths. IPOPT answers the concave penalty by damping all variables alike, and in these units
+that damping is too small to slow the states."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class _Point:
 
 
 class Collocation:
-    """Builds the problem in a programme. Its parameters are `mu`, `gamma`, and a `pull` of each z towards 1."""
+    """Builds the problem in a programme."""
 
     def __init__(
         self, program: Program, system: System, blocks: Blocks, criteria: Criteria, mesh: Mesh, start: Start
@@ -53,7 +55,8 @@ class Collocation:
         everywhere = np.arange(system.size)
         self.measured = everywhere if self._published else np.union1d(self._column, system.unit_bus)
 
-        self.z = program.variables(start.z, _Z_EDGE, 1 - _Z_EDGE)
+        self._scaled_z = program.variables(start.z * _Z_SCALE, 0.0, _Z_SCALE)
+        self.z = self._scaled_z / _Z_SCALE
         self.points = [self._point(k, start) for k in range(len(mesh.time_s))]
         self.initial_state()
         self.trapezoidal_rule()
@@ -173,7 +176,7 @@ class Collocation:
             program.at_least_zero(point.frequency_hz + own - low[k])
             if np.isfinite(high[k]):
                 program.at_least_zero(own - point.frequency_hz + high[k])
-        program.minimise(slack * (20.0 * len(self._armable) * (len(since) if self._published else 1)))
+        program.minimise(slack * (2.0 * len(self._armable) * (len(since) if self._published else 1)))
 
     def objective(self) -> None:
         """MW shed + gamma z (1 - z) - mu (ln z + ln(1 - z)), in units of the mean block.
@@ -184,10 +187,23 @@ class Collocation:
         slots = self.mesh.z if self._published else self.mesh.z[-1:]
         cost = self.blocks.mw if self._published else self.blocks.cost
         weights = np.bincount(slots[slots >= 0], np.broadcast_to(cost, slots.shape)[slots >= 0], count)
-        mu, gamma = (
-            program.take(program.parameters(name, 1), np.zeros(count, dtype=np.int64)) for name in ("mu", "gamma")
-        )
-        closed = -z + 1
-        barrier = program.function("log", z) + program.function("log", closed)
-        program.minimise(z * (weights / self.blocks.mw[self._armable].mean()) + gamma * z * closed - mu * barrier)
+        everywhere, closed = np.zeros(count, dtype=np.int64), -z + 1
+        gamma = program.take(program.parameters("gamma", 1), everywhere)
+        program.minimise(z * (weights / self.blocks.mw[self._armable].mean()) + gamma * z * closed)
         program.minimise(program.parameters("pull", count) * closed)
+        if self._published:
+            mu = program.take(program.parameters("mu", 1), everywhere)
+            program.minimise(-mu * (program.function("log", z) + program.function("log", closed)))
+
+    def solve(self, mu: float, gamma: float, pull: Floats, seconds: float) -> Solved:
+        """One epoch. `pull` is the price on each z of staying below 1.
+
+        But in the published form, the barrier is IPOPT's own on the bounds of z, held at mu. It is the same term,
+        and IPOPT's primal-dual steps follow it in a fraction of the iterations.
+        """
+        parameters = {"gamma": np.array([gamma]), "pull": pull} | ({"mu": np.array([mu])} if self._published else {})
+        return self.program.solve(parameters, 0.0 if self._published else mu, seconds)
+
+    def z_values(self) -> Floats:
+        """z at the last solution."""
+        return self.program.value(self._scaled_z) / _Z_SCALE

@@ -28,21 +28,25 @@ def search(tuner: Tuner, predictors: Sequence[Predictor], start: Thresholds | No
 
 
 def repaired(tuner: Tuner, predictors: Sequence[Predictor], design: Thresholds, critical: bool = True) -> Point:
-    """Tune a design. If it will not pass, start again from everything armed, and only then use critical load."""
-    blocks = tuner.blocks
-    best = tuner.improve(_rough(tuner, predictors, design), predictors)
-    for usable in (blocks.settable_blocks & ~blocks.critical, blocks.settable_blocks)[: 1 + critical]:
-        if best.violation == 0 or tuner.clock.is_up():
-            break
-        widened = (usable & ~tuner.usable).any()
-        if widened:
-            tuner.progress("nothing passes without critical load: trying with it")
-            tuner.usable = usable
-        starts = [tuner.evaluate(blocks.legal(blocks.highest_hz * usable), predictors)]
-        for start in [_rough(tuner, predictors, best.design), *starts] if widened else starts:
-            if best.violation > 0 and (found := tuner.improve(start, predictors)).beats(best):
-                best = found
+    """Tune a design. Critical load is used only if nothing passes without it, and something passes with it."""
+    best, plain = _attempt(tuner, predictors, design), tuner.usable
+    if best.violation > 0 and critical and (tuner.blocks.settable_blocks & ~plain).any() and not tuner.clock.is_up():
+        tuner.progress("nothing passes without critical load: trying with it")
+        tuner.usable = tuner.blocks.settable_blocks
+        if (found := _attempt(tuner, predictors, best.design)).violation == 0:
+            return found
+        tuner.usable = plain
     return best
+
+
+def _attempt(tuner: Tuner, predictors: Sequence[Predictor], design: Thresholds) -> Point:
+    """Tune from a design, and if that does not pass, from everything armed."""
+    best = tuner.improve(_rough(tuner, predictors, design), predictors)
+    if best.violation == 0 or tuner.clock.is_up():
+        return best
+    everything = tuner.evaluate(tuner.blocks.legal(tuner.blocks.highest_hz * tuner.usable), predictors)
+    found = tuner.improve(everything, predictors)
+    return found if found.beats(best) else best
 
 
 def _rough(tuner: Tuner, predictors: Sequence[Predictor], design: Thresholds) -> Point:

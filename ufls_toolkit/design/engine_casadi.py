@@ -1,4 +1,4 @@
-"""The programme in CasADi, solved by its IPOPT. It is compiled once, and each epoch starts from the last one's
+"""The programme in CasADi, solved by its IPOPT. Its derivatives are made once, and each epoch starts from the last one's
 primal and dual solution."""
 
 from __future__ import annotations
@@ -11,26 +11,24 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from ufls_toolkit.design.program import IPOPT_OPTIONS, Solved
+from ufls_toolkit.design.program import Solved, ipopt_options
 from ufls_toolkit.dynamics.algebra import Vector
 from ufls_toolkit.model.case import Floats, Ints
 
-_OPTIONS = {
-    **IPOPT_OPTIONS,
-    "max_iter": 500,
-    "print_level": 0,
-    "sb": "yes",
+_OPTIONS = {"max_iter": 300, "print_level": 0, "sb": "yes", "mumps_pivot_order": 5}  # 5: METIS
+_DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
+_WARM_OPTIONS = {
     "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-9,
-    "warm_start_bound_frac": 1e-9,
-    "warm_start_slack_bound_push": 1e-9,
-    "warm_start_slack_bound_frac": 1e-9,
-    "warm_start_mult_bound_push": 1e-6,
+    "warm_start_bound_push": 1e-12,
+    "warm_start_bound_frac": 1e-12,
+    "warm_start_slack_bound_push": 1e-12,
+    "warm_start_slack_bound_frac": 1e-12,
+    "warm_start_mult_bound_push": 1e-9,
 }
 
 
 class _Timer(casadi.Callback):
-    """Stops IPOPT at a deadline, which its own options can hold only from compilation on."""
+    """Stops IPOPT at a deadline. Its own time limit would not count the making of the derivatives."""
 
     def __init__(self, sizes: dict[str, int]) -> None:
         super().__init__()
@@ -55,7 +53,8 @@ class CasadiProgram:
         self._constraints: list[tuple[Vector, float]] = []  # 0 <= expression <= bound
         self._parameters: dict[str, Vector] = {}
         self._objective: Vector = 0
-        self._solver: Any = None
+        self._nlp: dict[str, Vector] = {}
+        self._derivatives: dict[str, Any] = {}
         self.size = 0
 
     def variables(self, start: Floats, low: float = -np.inf, high: float = np.inf) -> Vector:
@@ -89,7 +88,7 @@ class CasadiProgram:
         incidence = sparse.csc_matrix((np.ones(len(index)), index, np.arange(len(index) + 1)), shape=(size, len(index)))
         return casadi.densify(casadi.mtimes(casadi.SX(casadi.DM(incidence)), x))
 
-    def _compile(self) -> None:
+    def _assemble(self) -> None:
         symbols, starts, lows, highs = zip(*self._variables, strict=True)
         expressions, bounds = zip(*self._constraints, strict=True)
         self._x, g, p = (casadi.vertcat(*part) for part in (symbols, expressions, self._parameters.values()))
@@ -102,16 +101,19 @@ class CasadiProgram:
         }
         self._start = {"x0": np.concatenate(starts)}
         self._timer = _Timer({"f": 1, "x": self.size, "g": g.numel(), "p": p.numel()})
-        options = {"ipopt": _OPTIONS, "print_time": False, "iteration_callback": self._timer, "calc_lam_p": False}
-        self._solver = casadi.nlpsol("ufls", "ipopt", {"x": self._x, "f": self._objective, "g": g, "p": p}, options)
+        self._nlp = {"x": self._x, "f": self._objective, "g": g, "p": p}
 
-    def solve(self, parameters: Mapping[str, Floats], seconds: float) -> Solved:
+    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float) -> Solved:
         deadline = time.monotonic() + seconds
-        if self._solver is None:
-            self._compile()
+        if not self._nlp:
+            self._assemble()
         self._timer.deadline = deadline
+        ipopt = ipopt_options(barrier) | _OPTIONS | (_WARM_OPTIONS if "lam_x0" in self._start else {})
+        options = {"print_time": False, "iteration_callback": self._timer, "calc_lam_p": False, "no_nlp_grad": True}
+        solver = casadi.nlpsol("epoch", "ipopt", self._nlp, {"ipopt": ipopt, **options, **self._derivatives})
+        self._derivatives = {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
         values = np.concatenate([parameters[name] for name in self._parameters])
-        found, stats = self._solver(p=values, **self._start, **self._bounds), self._solver.stats()
+        found, stats = solver(p=values, **self._start, **self._bounds), solver.stats()
         if stats["success"]:
             self._start = {"x0": found["x"], "lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
         return Solved(bool(stats["success"]), int(stats["iter_count"]), str(stats["return_status"]))
@@ -120,4 +122,4 @@ class CasadiProgram:
         return np.asarray(casadi.Function("value", [self._x], [variables])(self._start["x0"]).full()).ravel()
 
     def close(self) -> None:
-        self._solver = None
+        self._nlp, self._derivatives = {}, {}

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ufls_toolkit.design.program import IPOPT_OPTIONS, Solved
+from ufls_toolkit.design.program import Solved, ipopt_options
 from ufls_toolkit.dynamics.algebra import Vector
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.errors import SolverError
@@ -46,7 +46,6 @@ class GekkoProgram:
             0,
         )
         options.MAX_MEMORY = 7
-        self._model.solver_options = [f"{name} {value}" for name, value in IPOPT_OPTIONS.items()]
         self._parameters: dict[str, Vector] = {}
         self.size = 0
 
@@ -90,10 +89,11 @@ class GekkoProgram:
         chunks = (terms[k : k + _TERMS_PER_SUM] for k in range(0, len(terms), _TERMS_PER_SUM))
         return self._sum([self._model.Intermediate(self._sum(chunk)) for chunk in chunks])
 
-    def solve(self, parameters: Mapping[str, Floats], seconds: float) -> Solved:
+    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float) -> Solved:
         for name, values in parameters.items():
             for symbol, value in zip(self._parameters[name], values.tolist(), strict=True):
                 symbol.value = value
+        self._model.solver_options = [f"{name} {value}" for name, value in ipopt_options(barrier).items()]
         self._model.options.MAX_TIME = min(max(seconds, 1.0), 1e6)
         log, status = io.StringIO(), ""
         try:
@@ -121,6 +121,6 @@ def has_ipopt() -> bool:
     with contextlib.closing(GekkoProgram()) as program:
         program.minimise((program.variables(np.zeros(1)) - 1.0) ** 2)
         try:
-            return program.solve({}, 30.0).converged
+            return program.solve({}, 0.0, 30.0).converged
         except SolverError:
             return False

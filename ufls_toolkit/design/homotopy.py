@@ -32,10 +32,9 @@ def enforce_binaries(problem: Collocation, clock: Clock, progress: Progress) -> 
     while len(epochs) < problem.blocks.study.solver.max_epochs and not clock.is_up():
         progress(f"homotopy epoch {len(epochs) + 1}: {problem.program.size:,} variables, {len(held):,} of them z")
         started = time.monotonic()
-        parameters = {"mu": np.array([mu]), "gamma": np.array([gamma]), "pull": held * (10 * gamma + 100.0)}
-        solved = problem.program.solve(parameters, clock.remaining_s)
+        solved = problem.solve(mu, gamma, held * (2 * gamma + 10.0), clock.remaining_s)
         if solved.converged:
-            z = problem.program.value(problem.z)
+            z = problem.z_values()
         if z is None:
             if clock.is_up():
                 break

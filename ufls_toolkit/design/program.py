@@ -13,13 +13,15 @@ from ufls_toolkit.model.case import Floats, Ints
 
 _CORNER = 2e-3  # the radius, in pu, to which a clamp's corners are rounded
 
-IPOPT_OPTIONS: dict[str, float | str] = {
-    "tol": 1e-6,
-    "bound_relax_factor": 0.0,  # the barrier's logarithms need z strictly inside its bounds
-    "bound_push": 1e-8,
-    "bound_frac": 1e-8,
-    "mu_init": 1e-3,
-}
+
+def ipopt_options(barrier: float) -> dict[str, float | str]:
+    """For both engines. With a `barrier`, IPOPT stops on its central path, where its own logarithmic barrier on
+    every bound and inequality has that weight."""
+    common: dict[str, float | str] = {"bound_relax_factor": 0.0, "bound_push": 1e-8, "bound_frac": 1e-8}
+    if not barrier:
+        return common | {"tol": 1e-6, "mu_init": 1e-2}
+    on_path = {"mu_init": barrier, "mu_target": barrier, "compl_inf_tol": barrier / 10, "tol": 1e-3}
+    return common | on_path | {"constr_viol_tol": 1e-6, "nlp_scaling_method": "none"}
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Program(Protocol):
 
     def spread(self, x: Vector, index: Ints, size: int) -> Vector: ...
 
-    def solve(self, parameters: Mapping[str, Floats], seconds: float) -> Solved: ...
+    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float) -> Solved: ...
 
     def value(self, variables: Vector) -> Floats: ...
 

@@ -138,7 +138,8 @@ class Tuner:
             else:
                 held_back = proposal.shortfall_hz > 1e-6 and trial.violation > 0
                 here, radius = trial, 2 * max(radius, smallest) if held_back else min(radius, 2 * moved) / 2
-            if idle >= (10 if few else 5):
+            out_of_reach = proposal.shortfall_hz > 0.05 and best.violation > 0
+            if idle >= (2 if out_of_reach else 8 if few else 5):
                 break
         return best
 
