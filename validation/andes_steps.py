@@ -19,6 +19,7 @@ _MOST_ITERATIONS = 30
 _LOCK_AFTER = 12  # a limiter that still switches by then sits on its corner, and either side will do
 _SLOW = 0.3  # a correction that shrinks by less than this asks for a new Jacobian
 _MOST_HALVINGS = 5
+_PARTS = 10
 
 
 class Stepper:
@@ -49,6 +50,9 @@ class Stepper:
         """After a switching, solve the algebraic variables again with the states held."""
         self._factors = None
         solved = self._solve(0.0, self.z.copy())
+        if not solved:  # too far for Newton's method, unless there is no solution: let the mismatch in by parts
+            self._factors, mismatch = None, self._evaluate(self.z.copy(), 0) * ~self._dynamic
+            solved = all(self._solve(0.0, self.z.copy(), mismatch * left) for left in np.linspace(1, 0, _PARTS + 1)[1:])
         self._past = [(self.time_s, self.z)]
         return solved
 
@@ -70,11 +74,11 @@ class Stepper:
             guess += weight * (z - self.z)
         return guess
 
-    def _solve(self, step_s: float, z: Floats) -> bool:
-        """T (z - z0) = h (f + f0) / 2 for states, and 0 = g for the rest."""
+    def _solve(self, step_s: float, z: Floats, allowed: Floats | float = 0.0) -> bool:
+        """T (z - z0) = h (f + f0) / 2 for states, and g = `allowed` for the rest."""
         self._dae.set_t(self.time_s + step_s)
         weight = np.where(self._dynamic, step_s / 2, 1.0)
-        known = self._lag_s * self.z + weight * self.rates * self._dynamic
+        known = self._lag_s * self.z + weight * self.rates * self._dynamic - allowed
         if abs(step_s - self._factored_s) > 1e-9:
             self._factors = None
         last = np.inf

@@ -86,9 +86,9 @@ class Unit:
     def saturation(self, e1: float, s1: float, e2: float, s2: float) -> Saturation:
         """The curve through two points of a record."""
         (e1, s1), (e2, s2) = sorted([(e1, s1), (e2, s2)])
-        if 0 < e1 < e2 and 0 <= e1 * s1 < e2 * s2:
-            return Saturation(e1, max(s1, 1e-12), e2, s2)  # ANDES takes s1 = 0 for no saturation at all
-        if (s1 and e1) or (s2 and e2):
+        if 0 < e1 < e2 and 0 < e1 * s1 < e2 * s2:
+            return Saturation(e1, s1, e2, s2)
+        if e1 * s1:  # a zero at the first point is the usual way to ask for none
             self.remark(Remark.SATURATION)
         return Saturation()
 
