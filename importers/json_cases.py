@@ -6,6 +6,8 @@ import json
 import math
 from typing import Any
 
+import numpy as np
+
 from ufls_toolkit.importers.checks import check_size, checked
 from ufls_toolkit.importers.fields import Records, to_number
 from ufls_toolkit.importers.raw import case_from_records
@@ -51,7 +53,16 @@ def _rawx_case(network: dict[str, Any], path: FilePath) -> Case:
     if len(found["caseid"]) != 1:
         raise InputError("has no caseid record, with which a RAWX network starts", path)
     check_version(int(found["caseid"].floats("rev", 35)[0]), path)
-    return case_from_records(found, path)
+    return case_from_records(found, path, _mend_shunt_status(found["fixshunt"]))
+
+
+def _mend_shunt_status(shunts: Records) -> list[Note]:
+    """PSS/E 35.4 writes the status 1 of a fixed shunt as 0.1E-06."""
+    misprinted = np.flatnonzero(shunts.floats("stat", 1) == 1e-7)
+    for row in misprinted:
+        shunts.rows[row][shunts.names.index("stat")] = "1"
+    text = f"{len(misprinted)} fixed shunts have the status 0.1E-06, as PSS/E 35.4 writes a 1; they are in service."
+    return [Note(text)] if len(misprinted) else []
 
 
 def _rawx_records(name: str, section: Any, path: FilePath) -> Records:
@@ -65,7 +76,8 @@ def _rawx_records(name: str, section: Any, path: FilePath) -> Records:
     check_size(len(rows), "buses" if name == "bus" else "records of a kind", path)
     records = Records(f"{TITLES[name]} data", [str(field).lower() for field in fields], path)
     for place, row in enumerate(rows):
-        if not isinstance(row, list) or len(row) > len(fields):
+        # PSS/E writes more values than it names for substation switches, after those that are read.
+        if not isinstance(row, list) or (len(row) > len(fields) and name != "subswd"):
             raise records.error(place, f"it is not a list of up to {len(fields)} values")
         records.rows.append([_as_field(value) for value in row])
     return records

@@ -59,7 +59,7 @@ def load_case(case: CaseLike, dyr: FilePath | None = None) -> Case:
 
 
 def _is_name(text: str) -> bool:
-    """A file in the working folder goes before a name; a folder does not, for results are often named after the case."""
+    """A file goes before a name; a folder does not, for results are often named after their case."""
     return bool(re.fullmatch(r"(\w{2,20}:)?[\w-]{1,60}", text)) and not Path(text).is_file()
 
 

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.linalg import spsolve
 
+from ufls_toolkit.dynamics.network import admittance
 from ufls_toolkit.dynamics.pandapower_net import Net
 from ufls_toolkit.dynamics.power_flow import quiet_pandapower
 from ufls_toolkit.importers.checks import check_size, checked, circuit_ids
@@ -115,21 +117,18 @@ def _branches(net: Net, numbers: pd.Series, path: FilePath | None) -> tuple[pd.D
     """The branches, and the buses that pandapower adds at star points and behind open switches."""
     from pandapower.converter.pypower import to_ppc
     from pandapower.pypower import idx_brch as at
+    from pandapower.pypower.idx_bus import BASE_KV
 
     bare = _passive_copy(net)
-    to_ppc(
-        bare,
-        init="flat",
-        calculate_voltage_angles=True,
-        check_connectivity=False,
-        voltage_depend_loads=False,
-        mode="pf",
-    )
-    rows, nodes = bare._ppc["branch"].real, bare._ppc["bus"].real
-    if rows[:, [at.BR_R_ASYM, at.BR_X_ASYM]].any():
+    matrices = to_ppc(bare, init="flat", check_connectivity=False, voltage_depend_loads=False, mode="pf")
+    rows, nodes = matrices["branch"].real, matrices["bus"].real
+    g_pu, g_extra_pu, b_extra_pu = (np.real(matrices.get(f"branch_{name}", 0.0)) for name in ("g", "g_asym", "b_asym"))
+    if "branch_r_asym" in matrices or "branch_x_asym" in matrices:
         raise InputError("the pandapower network has an impedance that differs between its two directions", path)
     node_numbers: Ints = np.zeros(len(nodes), dtype=np.int64)
-    node_numbers[bare._pd2ppc_lookups["bus"][net.bus.index]] = numbers
+    places = bare._pd2ppc_lookups["bus"][net.bus.index]
+    kept = places < len(nodes)  # a bus with no branch is not among the nodes
+    node_numbers[places[kept]] = numbers[kept]
     added = node_numbers == 0
     node_numbers[added] = numbers.max() + 1 + np.arange(added.sum())
 
@@ -141,16 +140,18 @@ def _branches(net: Net, numbers: pd.Series, path: FilePath | None) -> tuple[pd.D
             "r_pu": rows[:, at.BR_R],
             "x_pu": rows[:, at.BR_X],
             "b_pu": rows[:, at.BR_B],
-            "g_from_pu": rows[:, at.BR_G] / 2 / ratio**2,
-            "g_to_pu": (rows[:, at.BR_G] + rows[:, at.BR_G_ASYM]) / 2,
-            "b_to_pu": rows[:, at.BR_B_ASYM] / 2,
+            "g_from_pu": g_pu / 2 / ratio**2,
+            "g_to_pu": (g_pu + g_extra_pu) / 2,
+            "b_to_pu": b_extra_pu / 2,
             "ratio": ratio,
             "shift_deg": rows[:, at.SHIFT],
         }
     ).assign(kind="line", in_service=True, name="", rating_mva=0.0)
     for name, (start, stop) in bare._pd2ppc_lookups["branch"].items():
         elements = pd.concat([net[name]] * (3 if name == "trafo3w" else 1))
-        line_mva = np.sqrt(3) * column(elements, "max_i_ka", 0.0) * nodes[rows[start:stop, at.F_BUS].astype(int), 9]
+        line_mva = (
+            np.sqrt(3) * column(elements, "max_i_ka", 0.0) * nodes[rows[start:stop, at.F_BUS].astype(int), BASE_KV]
+        )
         for key, values in {
             "kind": "transformer" if name.startswith("trafo") else "line",
             "in_service": elements["in_service"].to_numpy(dtype=bool),
@@ -167,9 +168,9 @@ def _branches(net: Net, numbers: pd.Series, path: FilePath | None) -> tuple[pd.D
         [frozenset(pair) for pair in zip(branches["from_bus"], branches["to_bus"], strict=True)], dtype=object
     )
     branches["circuit"] = given_ids(branches["name"], pairs) or circuit_ids(branches["from_bus"], branches["to_bus"])
-    return table("branches", branches), table("buses", {"bus": node_numbers[added], "base_kv": nodes[added, 9]}).assign(
-        internal=True
-    )
+    return table("branches", branches), table(
+        "buses", {"bus": node_numbers[added], "base_kv": nodes[added, BASE_KV]}
+    ).assign(internal=True)
 
 
 def _passive_copy(net: Net) -> Net:
@@ -203,10 +204,6 @@ def _bus_switches(net: Net, numbers: pd.Series) -> pd.DataFrame:
 
 def _with_internal_voltages(case: Case) -> Case:
     """pandapower's results leave its own buses out. They carry no load, so their neighbours fix their voltages."""
-    from scipy.sparse.linalg import spsolve
-
-    from ufls_toolkit.dynamics.network import admittance
-
     y, buses = admittance(case), case.buses.copy()
     inner = buses["internal"].to_numpy() & (y.diagonal() != 0)
     if inner.any():

@@ -15,7 +15,7 @@ from ufls_toolkit.importers.checks import checked, numbered_ids
 from ufls_toolkit.importers.fields import Records
 from ufls_toolkit.importers.raw_devices import balanced_buses, with_devices
 from ufls_toolkit.importers.raw_sections import split_raw
-from ufls_toolkit.importers.raw_transformers import transformer_branches
+from ufls_toolkit.importers.raw_transformers import transformer_branches, windings_in_service
 from ufls_toolkit.importers.text import FilePath
 from ufls_toolkit.model.case import BusKind, Case, Ints, labels, table
 from ufls_toolkit.model.notes import Note, some
@@ -39,6 +39,7 @@ def case_from_records(found: dict[str, Records], path: FilePath, notes: Iterable
     case = checked(Case(Path(path).stem, _buses(found["bus"]), notes=tuple(notes)), path)
     if not frequency_hz:
         case = case.noting(Note(f"{Path(path).name} states no frequency; 60 Hz is assumed."))
+    case = _with_omitted_buses(case, found)
     transformers, stars = transformer_branches(found["transformer"], found["impcor"], case.buses, base_mva)
     case = replace(
         case,
@@ -52,7 +53,7 @@ def case_from_records(found: dict[str, Records], path: FilePath, notes: Iterable
         ),
         shunts=_shunts(found, case),
     )
-    case = _with_known_regulated_buses(case)
+    case = _without_loops(_with_known_regulated_buses(case))
     threshold_pu = found["general"].floats("thrshz", _ZERO_IMPEDANCE_PU)
     case = _with_zero_impedance_lines(
         checked(case, path), threshold_pu[-1] if len(threshold_pu) else _ZERO_IMPEDANCE_PU
@@ -88,6 +89,21 @@ def _buses(records: Records) -> pd.DataFrame:
         **_floats(records, base_kv="baskv", va_deg="va"),
     }
     return table("buses", columns)
+
+
+def _with_omitted_buses(case: Case, found: dict[str, Records]) -> Case:
+    """PSS/E can leave isolated buses out of a file and still write the idle windings that end on them."""
+    records = found["transformer"]
+    ends = np.abs([records.ints(name) for name in ("ibus", "jbus", "kbus")])
+    running = np.array(windings_in_service(records))
+    omitted = np.setdiff1d(ends[~running], np.r_[0, case.buses["bus"], ends[running]])
+    if not omitted.size:
+        return case
+    buses = _stacked("buses", case.buses, table("buses", {"bus": omitted}).assign(kind=int(BusKind.ISOLATED)))
+    note = Note(
+        f"Windings out of service end on buses that the file lacks, which are added as isolated: {some(omitted)}."
+    )
+    return replace(case, buses=buses).noting(note)
 
 
 def _loads(records: Records, case: Case) -> pd.DataFrame:
@@ -135,7 +151,6 @@ def _generators(records: Records, case: Case, base_mva: float) -> pd.DataFrame:
 
 def _lines(records: Records, case: Case, kind: str) -> pd.DataFrame:
     start, end = _known_buses(records, case), _known_buses(records, case, "jbus")
-    records.refuse(start == end, "jbus", "the same bus as at the other end")
     switch = kind == "switch"
     columns = {
         "from_bus": start,
@@ -172,6 +187,14 @@ def _with_known_regulated_buses(case: Case) -> Case:
         return case
     note = Note(f"Units that regulate a bus which is not in the case hold their own: {some(labels(units[unknown]))}.")
     return replace(case, generators=units.assign(regulated_bus=units["regulated_bus"].mask(unknown, 0))).noting(note)
+
+
+def _without_loops(case: Case) -> Case:
+    loops = case.branches["from_bus"] == case.branches["to_bus"]
+    if not loops.any():
+        return case
+    note = Note(f"Branches from a bus to itself are left out, at {some(case.branches['from_bus'][loops])}.", True)
+    return replace(case, branches=case.branches[~loops].reset_index(drop=True)).noting(note)
 
 
 def _with_zero_impedance_lines(case: Case, threshold_pu: float) -> Case:

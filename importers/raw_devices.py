@@ -23,7 +23,8 @@ Terminal = tuple[Records, int, float, complex]
 """The record and row that it comes from, the bus, and the MVA into the grid."""
 
 _MOTOR_MVAR_PER_MW = 0.5  # a power factor of 0.89
-_SCHEDULE_TOLERANCE = 0.1
+_SCHEDULE_TOLERANCE = 0.2  # a multi-terminal line's losses are not in its set-points
+_CREDIBLE_EXCESS_MVA = 1000.0  # more than any converter or compensator adds to its set-point
 
 
 def with_devices(case: Case, found: dict[str, Records]) -> Case:
@@ -63,14 +64,15 @@ def _at_stored_point(case: Case) -> Case:
     listed = "; ".join(f"{kind} at {some(buses.unique())}" for kind, buses in devices.groupby("kind")["bus"])
     opening = f"These devices are fixed injections, with no response to frequency or voltage: {listed}."
     flat = np.ptp(case.buses["va_deg"]) == 0
-    if flat or not others.any() or balanced_buses(case)[others].mean() < 0.9:
+    scheduled = phasors(devices, "p_mw", "q_mvar")
+    weight = np.abs(scheduled) + 1.0
+    excess = tied_mismatch_mva(case)[rows] * weight / np.bincount(group[rows], weight)[group[rows]]
+    credible = (np.abs(excess) < weight + _CREDIBLE_EXCESS_MVA).all()
+    if flat or not credible or not others.any() or balanced_buses(case)[others].mean() < 0.9:
         return case.noting(
             Note(f"{opening} The case is not solved, so their power is estimated from set-points.", True)
         )
-    scheduled = phasors(devices, "p_mw", "q_mvar")
-    weight = np.abs(scheduled) + 1.0
-    share = weight / np.bincount(group[rows], weight)[group[rows]]
-    stored = scheduled + tied_mismatch_mva(case)[rows] * share
+    stored = scheduled + excess
     case = replace(case, injections=devices.assign(p_mw=stored.real, q_mvar=stored.imag))
     case = case.noting(Note(f"{opening} Their power is what the stored voltages leave over at those buses."))
     if (far := np.abs((stored - scheduled).real) > 5.0 + _SCHEDULE_TOLERANCE * np.abs(scheduled.real)).any():
@@ -83,7 +85,7 @@ def _at_stored_point(case: Case) -> Case:
 
 
 def _converter_mvar(dc_kv: float, dc_ka: float, bridges: float, reactance_ohm: float, angle_deg: float) -> float:
-    """What a line-commutated converter absorbs at its least angle: Vd = Vd0 cos(angle) - (3/pi) N Xc Id = Vd0 cos(phi)."""
+    """What a converter absorbs at its least angle: Vd = Vd0 cos(angle) - (3/pi) N Xc Id = Vd0 cos(phi)."""
     no_load_kv = (dc_kv + 3 / math.pi * bridges * reactance_ohm * dc_ka) / max(math.cos(math.radians(angle_deg)), 0.1)
     return dc_ka * math.sqrt(max(no_load_kv * no_load_kv - dc_kv * dc_kv, 0.0))
 
@@ -117,6 +119,9 @@ def _vsc(records: Records) -> Iterator[Terminal]:
         pair = [{name[:-1]: value for name, value in end[row].items()} for end in ends]
         holds_kv, holds_mw = sorted(pair, key=lambda end: end["type"])
         if line["mdc"] == 0 or holds_kv["type"] == 0:
+            continue
+        if holds_kv["type"] == holds_mw["type"] == 2:  # no converter holds the voltage, so each has its own power
+            yield from ((records, row, end["ibus"], complex(end["dcset"])) for end in pair)
             continue
         if (holds_kv["type"], holds_mw["type"]) != (1, 2) or holds_kv["dcset"] <= 0:
             raise records.error(

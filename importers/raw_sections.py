@@ -12,7 +12,7 @@ from ufls_toolkit.importers.text import FilePath
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note
 
-_SYSTEM_WIDE = re.compile(r"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\s*[, ]", re.IGNORECASE)
+_SYSTEM_WIDE = re.compile(r"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING|SWDRATNAM)\s*[, ]", re.IGNORECASE)
 _BUS_RECORD = re.compile(r"""\s*\d+\s*[,\s]\s*(['"]|[^,]*,\s*[\d.]+\s*,)""")
 _VERSION_IN_COMMENT = re.compile(r"PSS\S{0,4}E[- ]+(\d\d)\b|rawd?(\d\d)\b", re.IGNORECASE)
 _SUPPORTED = f"versions {OLDEST} to {NEWEST} are read"

@@ -35,7 +35,8 @@ def transformer_branches(
     three = records.ints("kbus") != 0
     tables = _correction_tables(corrections)
     used = (np.ones_like(three), np.ones_like(three), three)
-    windings = [_winding(records, n, buses, tables, used[n - 1]) for n in (1, 2, 3)]
+    running = windings_in_service(records)
+    windings = [_winding(records, n, buses, tables, used[n - 1], running[n - 1]) for n in (1, 2, 3)]
     z12, z23, z31 = (_impedance(records, pair, base_mva) for pair in _PAIRS)
     status = records.ints("stat", 1, among=range(5))
     magnetising = _magnetising(records, windings[0], base_mva)
@@ -67,9 +68,8 @@ def transformer_branches(
     star_z = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
     star = buses["bus"].max() + np.cumsum(three)
     for n, (winding, z) in enumerate(zip(windings, star_z, strict=True)):
-        on = (status != 0) & (status != _STATUS_WITHOUT[n])
         z = np.where(between_buses, z, z * winding.correction)
-        parts.append(branches(winding, star, z, on, magnetising * (n == 0))[three])
+        parts.append(branches(winding, star, z, running[n], magnetising * (n == 0))[three])
 
     stars = buses.set_index("bus").loc[first.bus, ["base_kv", "area", "zone", "owner"]].reset_index(drop=True)
     stars = stars.assign(
@@ -83,8 +83,19 @@ def transformer_branches(
     return table("branches", pd.concat(parts).sort_index(kind="stable")), table("buses", stars[three])
 
 
+def windings_in_service(records: Records) -> list[Flags]:
+    """For winding 1, 2 and 3, the transformers that have it in service."""
+    status, three = records.ints("stat", 1, among=range(5)), records.ints("kbus") != 0
+    return [(status != 0) & np.where(three, status != code, n < 2) for n, code in enumerate(_STATUS_WITHOUT)]
+
+
 def _winding(
-    records: Records, n: int, buses: pd.DataFrame, tables: dict[int, tuple[Floats, Complexes]], used: Flags
+    records: Records,
+    n: int,
+    buses: pd.DataFrame,
+    tables: dict[int, tuple[Floats, Complexes]],
+    used: Flags,
+    running: Flags,
 ) -> _Winding:
     field = ("ibus", "jbus", "kbus")[n - 1]
     bus = np.abs(records.ints(field, None if n < 3 else 0))
@@ -92,9 +103,11 @@ def _winding(
     records.refuse(used & (rows < 0), field, "and there is no such bus")
     base_kv, rated_kv = buses["base_kv"].to_numpy()[rows], records.floats(f"nomv{n}")
     code = records.ints("cw", 1, among=(1, 2, 3))
-    records.refuse(used & (code == 2) & (base_kv <= 0), "cw", f"a ratio in kV, but {field.upper()} has no base voltage")
+    records.refuse(
+        running & (code == 2) & (base_kv <= 0), "cw", f"a ratio in kV, but {field.upper()} has no base voltage"
+    )
     known = base_kv > 0
-    base_kv = np.where(known, base_kv, 1.0)
+    base_kv = np.where(known, base_kv, np.where(rated_kv > 0, rated_kv, 1.0))
     nominal = np.where(known & (rated_kv > 0), rated_kv / base_kv, 1.0)  # NOMV 0 means the bus's base voltage
     written = records.floats(f"windv{n}", np.where(code == 2, base_kv, 1.0))
     records.refuse(used & (written < 1e-6), f"windv{n}", "and a ratio must be positive")

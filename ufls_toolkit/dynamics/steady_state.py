@@ -112,4 +112,6 @@ def _solution_notes(before: Case, after: Case, forced: bool) -> list[Note]:
         )
     if (over := swing & (units["p_mw"] > units["p_max_mw"] + _NOTABLE_MVA)).any():
         notes.append(Note(f"The power flow puts the swing above its MW limit: {some(labels(units[over]))}.", True))
+    if len(odd := after.buses["bus"][~after.buses["vm_pu"].between(0.8, 1.2) & ~after.buses["internal"]]):
+        notes.append(Note(f"The power flow has voltages outside 0.8 to 1.2 pu, at buses {some(odd)}.", warning=True))
     return notes
