@@ -32,7 +32,7 @@ def print_summary(result: Result, folder: Path) -> None:
 def _model_notes(result: Result) -> list[Note]:
     notes = []
     for treatment in ("substituted", "ignored"):
-        uses = [use for use in result.replay_models or result.design_models if use.treatment == treatment]
+        uses = [use for use in result.replay_models or result.design_models if use.treatment == treatment and use.mw]
         if uses:
             names = some((f"{use.model} ({use.count}, {use.mw:,.0f} MW)" for use in uses), 12)
             notes.append(Note(f"Models {treatment} in the {'replay' if result.replayed else 'simulator'}: {names}."))

@@ -14,7 +14,7 @@ from ufls_toolkit.design.native_output import quiet
 from ufls_toolkit.model.case import Floats, Ints
 
 _CORE = 70  # options that stay binary; the rest keep their value in the relaxation
-_NODES = 300  # a limit on nodes, not on time, keeps results the same on every machine
+_NODES = 100  # a limit on nodes, not on time, keeps results the same on every machine
 _ARMING_SHARE = 0.02  # what an armed MW costs beside a shed one
 
 
@@ -165,7 +165,7 @@ def _solve(
     """The relaxation, then a MILP over the options that the relaxation was least sure of."""
     index = np.arange(len(objective))
     low, high = np.zeros(len(index)), np.where(index < options + levels, 1.0, np.inf)
-    limits = {"node_limit": _NODES, "mip_rel_gap": 5e-4}
+    limits = {"node_limit": _NODES, "mip_rel_gap": 1e-3}
 
     def branch(columns: Ints, integer: Ints, rest: Floats) -> Floats | None:
         part = matrix[:, columns].tocsr()

@@ -15,7 +15,7 @@ from ufls_toolkit.design.program import Solved, ipopt_options
 from ufls_toolkit.dynamics.algebra import Vector
 from ufls_toolkit.model.case import Floats, Ints
 
-_OPTIONS = {"max_iter": 300, "print_level": 0, "sb": "yes", "mumps_pivot_order": 5}  # 5: METIS
+_OPTIONS = {"max_iter": 300, "print_level": 0, "sb": "yes", "mumps_pivot_order": 5}  # METIS
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 _WARM_OPTIONS = {
     "warm_start_init_point": "yes",

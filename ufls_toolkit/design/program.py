@@ -17,7 +17,8 @@ _CORNER = 2e-3  # the radius, in pu, to which a clamp's corners are rounded
 def ipopt_options(barrier: float) -> dict[str, float | str]:
     """For both engines. With a `barrier`, IPOPT stops on its central path, where its own logarithmic barrier on
     every bound and inequality has that weight."""
-    common: dict[str, float | str] = {"bound_relax_factor": 0.0, "bound_push": 1e-8, "bound_frac": 1e-8}
+    common: dict[str, float | str] = {"mu_strategy": "monotone", "bound_relax_factor": 0.0}
+    common |= {"bound_push": 1e-8, "bound_frac": 1e-8}
     if not barrier:
         return common | {"tol": 1e-6, "mu_init": 1e-2}
     on_path = {"mu_init": barrier, "mu_target": barrier, "compl_inf_tol": barrier / 10, "tol": 1e-3}

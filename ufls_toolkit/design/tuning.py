@@ -19,6 +19,7 @@ from ufls_toolkit.model.notes import Progress, silent
 _SURE_HZ = 0.01  # a threshold this near to a run's lowest frequency may or may not pick up
 _MOST_OPTIONS = 6000
 _FEW_BLOCKS = 100
+_MOST_RETURNS = 3  # times that a near miss may show nothing cheaper than the best pass
 _WORTHWHILE = 0.001
 _CHANGE_SHARE = 0.25  # of a mean block: what one command to a relay in the field must save
 
@@ -110,7 +111,7 @@ class Tuner:
         few = self.usable.sum() <= _FEW_BLOCKS
         smallest = 2.01 * float(blocks.mw[self.usable].max() if few else np.median(blocks.mw[self.usable]))
         scale = max(float(blocks.mw[start.design > 0].sum()), 0.5 * max(p.event.lost_mw for p in predictors))
-        radius, tried, idle = scale, [start.design], 0
+        radius, tried, idle, returns = scale, [start.design], 0, 0
         linearisations: list[Linearisation | None] = [None] * len(predictors)
         for _ in range(steps or self._steps or (30 if few else 14)):
             if self.clock.is_up() or (best.violation == 0 and not best.design.any()):
@@ -122,7 +123,8 @@ class Tuner:
                 break
             expected = proposal.shed_cost + self.overhead(proposal.design)
             if best.violation == 0 and proposal.shortfall_hz <= 1e-6 and expected >= best.cost * (1 - _WORTHWHILE):
-                if here is best:
+                returns += 1
+                if here is best or returns == _MOST_RETURNS:
                     break
                 here, radius = best, radius / 2
                 continue
@@ -157,7 +159,7 @@ class Tuner:
             for predictor, prediction in zip(predictors, here.predictions, strict=True)
         ]
         lowest = [own[relay.pickup_s].lowest_hz(p.column).min() for own, p in zip(pickups, predictors, strict=True)]
-        options = self._options(here.design, np.array(lowest))
+        options = self._options(here, np.array(lowest))
         taken = options.taken_by(here.design) > 0
         shed_cost, effects, margins = np.zeros(len(taken)), [], []
         for k, (predictor, prediction) in enumerate(zip(predictors, here.predictions, strict=True)):
@@ -193,16 +195,17 @@ class Tuner:
             prediction.linearisation = linearise(predictor.system, prediction.snapshots, prediction.windows, shed_mw)
         return prediction.linearisation
 
-    def _options(self, design: Thresholds, lowest_hz: Floats) -> Options:
+    def _options(self, here: Point, lowest_hz: Floats) -> Options:
         """Each block's highest threshold and its present one. With several disturbances, also the thresholds just
-        below the lowest frequency of each; on a small grid, a coarse ladder too."""
-        blocks = self.blocks
+        below the lowest frequency of each; then, or near an upper limit, a coarse ladder too."""
+        blocks, design = self.blocks, here.design
+        overshoots = any(w.sign < 0 and w.margin_hz < 0.1 for p in here.predictions for w in p.windows)
         usable = np.flatnonzero(self.usable | (design > 0))
         free = usable[blocks.fixed_hz[usable] == 0]
         levels = [blocks.bottom_hz] if blocks.groups else []
         if len(lowest_hz) > 1:
             levels += [*(lowest_hz - _SURE_HZ), *np.unique(design[design > 0])]
-        if len(lowest_hz) > 1 or len(free) <= _FEW_BLOCKS:
+        if len(lowest_hz) > 1 or overshoots:
             levels += list(np.arange(blocks.top_hz, max(lowest_hz.min(), blocks.bottom_hz), -0.1))
         ladder = np.unique(blocks.settable(np.array(levels)))
         most = max(_MOST_OPTIONS // max(len(free), 1), 4)
