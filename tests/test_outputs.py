@@ -105,7 +105,7 @@ def test_text_stays_text_and_every_file_reads_back(tmp_path, load_id):
 
 def test_the_records_have_the_published_layouts():
     first = Block(2, "1", 1, 59.3, 0.1, 0.05, 0.2, 20)
-    assert relay_records(Scheme((first,))).split() == ["2", "'LDSHBL'", "1", "59.3", "0.1", "0.2", "0", "0", "0", "0", "0", "0", "0.05", "/"]
+    assert relay_records(Scheme((first,))) == "2 'LDSHBL' 1  59.3 0.1 0.2  0 0 0  0 0 0  0.05 /\n"
     five = relay_records(Scheme((first, Block(2, "1", 5, 59.5, 15, 0.05, 0.03, 3))))
     assert five.split() == f"2 'LDS3BL' 1 0 '0' 0 59.3 0.1 0.05 0.2 {'0 ' * 12} 59.5 15 0.05 0.03 0 /".split()
     assert "LDS3BL" in relay_records(Scheme((first, replace(first, stage=2, breaker_s=0.08))))

@@ -12,7 +12,8 @@ from ufls_toolkit.model.study import LoadRule, Study
 
 STARTER = (ROOT / "ufls_toolkit" / "export" / "starter.toml").read_text(encoding="utf-8")
 SWITCHED_ON = re.sub(r"(?m)^# ", "", STARTER)
-CLEAN = '[[disturbance]]\nname = "Süd"\ntrip = "101,3018"\n[criteria]\nnadir_hz = 58.5\n[solver]\nmethod = "direct"\nreplay = false\n'
+CLEAN = '[[disturbance]]\nname = "Süd"\ntrip = "101,3018"\n[criteria]\nnadir_hz = 58.5\n'
+CLEAN += '[solver]\nmethod = "direct"\nreplay = false\n'
 
 
 def read(folder, content, table=None):

@@ -64,7 +64,7 @@ def _spread(run: Trajectory, values: np.ndarray, names: Mapping[int, str], legen
 
 def _limits(result: Result, end_s: float) -> list[Trace]:
     criteria, event_s = result.criteria, result.study.simulation.event_s
-    traces = []
+    traces: list[Trace] = []
     for curve in filter(None, (criteria.lower, criteria.upper)):
         corners = [event_s + t for t, _ in curve.points if event_s + t < end_s]
         time_s = np.union1d(np.linspace(0, end_s, 120 if len(curve.points) > 1 else 2), corners)
