@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ufls_toolkit.export.case_json import FORMAT_NAME, FORMAT_VERSION
 from ufls_toolkit.importers.checks import check_size, checked
 from ufls_toolkit.importers.fields import Records, to_number
 from ufls_toolkit.importers.raw import case_from_records
@@ -18,8 +19,6 @@ from ufls_toolkit.model.case import SCHEMA, Case, table
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note
-
-FORMAT_NAME, FORMAT_VERSION = "ufls-toolkit case", 1
 
 _JSON_TYPES: dict[type, tuple[type, ...]] = {int: (int,), float: (int, float), str: (str,), bool: (bool,)}
 

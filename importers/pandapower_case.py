@@ -11,8 +11,7 @@ import pandas as pd
 from scipy.sparse.linalg import spsolve
 
 from ufls_toolkit.dynamics.network import admittance
-from ufls_toolkit.dynamics.pandapower_net import Net
-from ufls_toolkit.dynamics.power_flow import quiet_pandapower
+from ufls_toolkit.dynamics.pandapower_net import Net, quiet_pandapower
 from ufls_toolkit.importers.checks import check_size, checked, circuit_ids
 from ufls_toolkit.importers.pandapower_devices import column, devices, given_ids
 from ufls_toolkit.importers.text import FilePath
@@ -67,6 +66,8 @@ def _current_copy(source: Mapping[str, Any]) -> Net:
                 net[key]["geo"] = None
         elif key in _SETTINGS and value is not None:
             net[key] = value
+    if net.sn_mva < 10:  # on pandapower's default of 1 MVA, a short line would pass for a zero impedance
+        net.sn_mva = 100.0
     net["format_version"] = source.get("format_version") or net["version"]
     net["controllers_left_out"] = len(source["controller"]) if isinstance(source.get("controller"), pd.DataFrame) else 0
     if str(net["format_version"]).split(".")[0] != "3":  # minor versions of 3 differ only in what is not read

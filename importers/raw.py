@@ -163,13 +163,15 @@ def _lines(records: Records, case: Case, kind: str) -> pd.DataFrame:
         **_floats(records, r_pu="rpu", b_pu="bpu", rating_mva="rate1"),
         **_floats(records, g_from_pu="gi", b_from_pu="bi", g_to_pu="gj", b_to_pu="bj"),
     }
-    return table("branches", columns)
+    lines = table("branches", columns)
+    lines.loc[records.status("bp", 0), ["r_pu", "x_pu"]] = 0.0  # bypassed
+    return lines
 
 
 def _shunts(found: dict[str, Records], case: Case) -> pd.DataFrame:
     fixed, switched = found["fixshunt"], found["swshunt"]
     on_buses = table(
-        "shunts", {"bus": case.buses["bus"], **_floats(found["bus"], g_mw="gl", b_mvar="bl")}
+        "shunts", {"bus": found["bus"].ints("ibus"), **_floats(found["bus"], g_mw="gl", b_mvar="bl")}
     )  # to version 30
     parts = [on_buses[(on_buses["g_mw"] != 0) | (on_buses["b_mvar"] != 0)]]
     for records, values in ((fixed, {"g_mw": "gl", "b_mvar": "bl"}), (switched, {"b_mvar": "binit"})):
@@ -233,6 +235,8 @@ def _unused_records(found: dict[str, Records]) -> list[Note]:
     notes = []
     if names := found["gne"].texts("name"):
         notes.append(Note(f"GNE devices are user-written models and are left out: {some(names)}.", warning=True))
+    if bypassed := int(found["acline"].status("bp", 0).sum()):
+        notes.append(Note(f"{bypassed} branches are marked as bypassed, and so have no series impedance."))
     if len(found["voltagedroop"]):
         notes.append(
             Note("Voltage droop controls are not used: if the case is solved again, units hold their set-points.")

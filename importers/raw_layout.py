@@ -113,7 +113,7 @@ _FIELDS: dict[str, dict[int, str]] = {
         35: "ibus shntid - - stat - - - - - - binit",
     },
     "gne": {29: "name model nterm"},
-    "indmach": {29: "ibus imid stat - - - - - - - mbase - pcode pset"},
+    "indmach": {29: f"ibus imid stat {'- ' * 10} pset", 36: f"ibus imid stat {'- ' * 11} pset"},
     "subnode": {29: "isub inode name ibus stat"},
     "subswd": {29: "isub inode jnode swdid name type stat"},
 }

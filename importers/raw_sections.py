@@ -15,6 +15,7 @@ from ufls_toolkit.model.notes import Note
 _SYSTEM_WIDE = re.compile(r"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING|SWDRATNAM)\s*[, ]", re.IGNORECASE)
 _BUS_RECORD = re.compile(r"""\s*\d+\s*[,\s]\s*(['"]|[^,]*,\s*[\d.]+\s*,)""")
 _VERSION_IN_COMMENT = re.compile(r"PSS\S{0,4}E[- ]+(\d\d)\b|rawd?(\d\d)\b", re.IGNORECASE)
+_BYPASS_HEADING = re.compile(r"BJ *, *STAT *, *(BP|BYPASS) *,")
 _SUPPORTED = f"versions {OLDEST} to {NEWEST} are read"
 # Sections that some writers leave out, each with the word that announces the one after it.
 _OFTEN_ABSENT = {"voltagedroop": "GENERATOR", "swdratingset": "BRANCH", "sysswd": "TRANSFORMER", "gne": "INDUCTION"}
@@ -56,6 +57,8 @@ class _Splitter:
             offsets = {field: offset for offset, fields in enumerate(lines) for field in fields}
             names = [field for fields in lines for field in fields]
             self.found[name] = Records(f"{title} data", names, self.path, line_offsets=offsets)
+        if _BYPASS_HEADING.search(self.text):  # some files of version 36 have this field, and only their heading tells
+            self.found["acline"].names = [*self.found["acline"].names, "bp"]
         self.found["caseid"].add(header, header_line)
         self._system_wide()
         if all(self._section(name) for name in sections(self.version)) and self.version >= 34:

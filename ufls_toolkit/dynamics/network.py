@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ufls_toolkit.model.case import BusKind, Case, Complexes, Flags, Ints
+from ufls_toolkit.model.case import BusKind, Case, Complexes, Flags, Ints, table
 
 MIN_IMPEDANCE_PU = 1e-5
 """The reactance that stands for a smaller impedance. At 1,000 MW on 100 MVA it turns the voltage by 0.006 degrees."""
@@ -33,6 +33,21 @@ def branch_ends(case: Case) -> tuple[Ints, Ints, Flags]:
     start, end = case.rows_of(case.branches["from_bus"]), case.rows_of(case.branches["to_bus"])
     connected = case.buses["kind"].to_numpy() != BusKind.ISOLATED
     return start, end, case.branches["in_service"].to_numpy() & connected[start] & connected[end]
+
+
+def is_transformer(branches: pd.DataFrame) -> Flags:
+    """The branches that are transformers by name or by their ratio."""
+    return ((branches["kind"] == "transformer") | (branches["ratio"] != 1) | (branches["shift_deg"] != 0)).to_numpy()
+
+
+def end_shunts(case: Case, with_charging: Flags | bool = False, among: Flags | bool = True) -> pd.DataFrame:
+    """The end shunts of conducting branches as a table of shunts, for formats that have no place for them."""
+    branches, chosen = case.branches, branch_ends(case)[2] & among
+    charging = 0.5j * branches["b_pu"].to_numpy() * with_charging
+    at_from = phasors(branches, "g_from_pu", "b_from_pu") + charging / branches["ratio"].to_numpy() ** 2
+    mva = np.r_[at_from[chosen], (phasors(branches, "g_to_pu", "b_to_pu") + charging)[chosen]] * case.base_mva
+    buses = np.r_[branches["from_bus"][chosen], branches["to_bus"][chosen]]
+    return table("shunts", pd.DataFrame({"bus": buses, "id": "", "g_mw": mva.real, "b_mvar": mva.imag})[mva != 0])
 
 
 def terminal_rows(case: Case) -> Ints:

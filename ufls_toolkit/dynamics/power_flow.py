@@ -6,19 +6,16 @@ releases a unit from a reactive limit, so Newton steps from its solution then br
 
 from __future__ import annotations
 
-import contextlib
-import logging
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ufls_toolkit.dynamics.controls import one_per_tie, regulated_rows, regulating_units, swing_units
-from ufls_toolkit.dynamics.network import islands, terminal_rows
+from ufls_toolkit.dynamics.network import terminal_rows
 from ufls_toolkit.dynamics.newton import Holding, balance
-from ufls_toolkit.dynamics.pandapower_net import to_net
+from ufls_toolkit.dynamics.pandapower_net import run_power_flow, to_net
 from ufls_toolkit.model.case import Case, Flags, Ints, labels
 from ufls_toolkit.model.errors import SolverError
 from ufls_toolkit.model.notes import Note, some
@@ -52,19 +49,6 @@ def solve_from_set_points(case: Case) -> Case:
     )
 
 
-@contextlib.contextmanager
-def quiet_pandapower() -> Iterator[None]:
-    """Keep pandapower's advice and its libraries' warnings off the user's terminal."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)
-
-
 def _pandapower_solutions(case: Case, swing: Flags, regulating: Flags) -> Iterator[Case]:
     """The solution from the stored voltages, then from a DC power flow, then from a flat start."""
     buses, units, terminals = case.buses, case.generators, terminal_rows(case)
@@ -72,27 +56,18 @@ def _pandapower_solutions(case: Case, swing: Flags, regulating: Flags) -> Iterat
     local = regulating & (regulated_rows(case) == terminals)
     vm = stored_vm.copy()
     vm[terminals[local][::-1]] = units["v_set_pu"].to_numpy()[local][::-1]  # the first unit of a bus decides
-    # One reference an island; the Newton steps bring back the angles of any others.
-    island = islands(case)
-    first = np.flatnonzero(swing)[np.unique(island[terminals[swing]], return_index=True)[1]]
-    reference_deg = pd.Series(buses["va_deg"].to_numpy()[terminals[first]], island[terminals[first]])[island].to_numpy()
-    slack = np.isin(np.arange(len(units)), first)
-    with quiet_pandapower():
-        import pandapower as pp
-
-        net = to_net(replace(case, buses=buses.assign(vm_pu=vm)), slack, regulating)
-    stored = {"init_vm_pu": vm, "init_va_degree": buses["va_deg"].to_numpy() - reference_deg}
-    for start in (stored, {"init": "dc"}, {"init": "flat"}):
-        try:
-            with quiet_pandapower():
-                pp.runpp(net, numba=False, max_iteration=30, tolerance_mva=1e-6, voltage_depend_loads=False, **start)
-        except (pp.LoadflowNotConverged, ArithmeticError, ValueError, RuntimeError, UserWarning):
-            continue
-        result = net.res_bus.loc[buses["bus"]]
-        va = result["va_degree"].to_numpy() + reference_deg
-        solved = buses.assign(vm_pu=result["vm_pu"].to_numpy(), va_deg=va)
-        solved.loc[terminals[swing], "va_deg"] = buses["va_deg"].to_numpy()[terminals[swing]]
-        yield replace(case, buses=solved)
+    net = to_net(replace(case, buses=buses.assign(vm_pu=vm)), swing, regulating)
+    starts: list[dict[str, Any]] = [
+        {"init_vm_pu": vm, "init_va_degree": buses["va_deg"].to_numpy()},
+        {"init": "dc"},
+        {"init": "flat"},
+    ]
+    for start in starts:
+        if run_power_flow(net, **start):
+            result = net.res_bus.loc[buses["bus"]]
+            yield replace(
+                case, buses=buses.assign(vm_pu=result["vm_pu"].to_numpy(), va_deg=result["va_degree"].to_numpy())
+            )
 
 
 def _regulate(case: Case, swing: Flags, held: Ints, limited: bool) -> Case | None:

@@ -22,7 +22,7 @@ def working_case(case: Case) -> Case:
     """
     solved = solve_power_flow(case)
     live = live_part(solved).noting(*_left_out(solved))
-    return _with_impedance_floor(_with_step_ups(live, first_number=int(case.buses["bus"].max()) + 1))
+    return with_impedance_floor(_with_step_ups(live, first_number=int(case.buses["bus"].max()) + 1))
 
 
 def _left_out(case: Case) -> list[Note]:
@@ -88,7 +88,8 @@ def _with_step_ups(case: Case, first_number: int) -> Case:
     ).noting(note)
 
 
-def _with_impedance_floor(case: Case) -> Case:
+def with_impedance_floor(case: Case) -> Case:
+    """The case with the reactance that the admittance matrix gives a zero impedance."""
     branches = case.branches
     z = series_impedance(branches)
     raised = branches[z != phasors(branches, "r_pu", "x_pu")]
