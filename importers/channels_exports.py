@@ -1,4 +1,4 @@
-"""Channel data as dyntools, PSS/E's plot window or a spreadsheet exports it: time first, then one column a channel."""
+"""Channel data as dyntools, PSS/E's plot window or a spreadsheet exports it: a time column, and one for each channel."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def _find_heading(rows: Sequence[_Row]) -> tuple[int, int] | None:
     """The row and column of the time heading. dyntools writes two, and the lower has the labels."""
     for k in reversed(range(min(len(rows), _HEADING_LINES))):
         for column, cell in enumerate(rows[k][1]):
-            if _TIME.fullmatch(cell.strip()) and len(rows[k][1]) > column + 1:
+            if _TIME.fullmatch(cell.strip()) and len(rows[k][1]) > 1:
                 return k, column
     return None
 
@@ -97,30 +97,37 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 
 def _parse_rows(rows: list[_Row], path: Path) -> Parsed:
-    top, left = _find_heading(rows) or (-1, 0)
+    top, time = _find_heading(rows) or (-1, 0)
     body = rows[top + 1 :]
-    labels = [cell.strip() for cell in rows[top][1][left + 1 :]] if top >= 0 else []
-    width = max((len(cells) - left for _, cells in body), default=len(labels) + 1)
+    heading = [cell.strip() for cell in rows[top][1]] if top >= 0 else []
+    width = max((len(cells) for _, cells in body), default=len(heading))
+    if any(heading[width:]) and path.suffix.lower() not in (".xlsx", ".xlsm"):
+        raise InputError("has more labels than values: does a label hold the separator?", path, rows[top][0])
+    width = max(width, len(heading))
+    heading += [""] * (width - len(heading))
     values = np.full((len(body), width), np.nan)
+    texts: dict[int, tuple[int, str]] = {}  # the line and text of each column's first cell that is no number
     for k, (line, cells) in enumerate(body):
         try:
-            values[k, : len(cells[left:])] = [_number(cell) for cell in cells[left:]]
+            values[k, : len(cells)] = [_number(cell) for cell in cells]
         except ValueError:
-            wrong = next(cell for cell in cells[left:] if not _is_data([cell], 1))
-            hint = "" if top >= 0 else "; a heading is recognised by a first column named Time"
-            raise InputError(f"{wrong.strip()[:40]!r} is not a number{hint}", path, line) from None
-        if np.isnan(values[k, 0]):
-            raise InputError("has no time", path, line)
-    labels += [""] * (width - 1 - len(labels))
-    filled = ~np.isnan(values[:, 1:]).all(axis=0) if body else np.array([bool(label) for label in labels], bool)
-    if not filled.any():
+            for column, cell in enumerate(cells):
+                if _is_data([cell], 1):
+                    values[k, column] = _number(cell)
+                else:
+                    texts.setdefault(column, (line, cell.strip()[:40]))
+    filled = ~np.isnan(values).all(axis=0) if body else np.array([bool(label) for label in heading])
+    if wrong := [place for column, place in texts.items() if filled[column] or column == time]:
+        hint = "" if top >= 0 else "; a heading is recognised by a column named Time"
+        raise InputError(f"{min(wrong)[1]!r} is not a number{hint}", path, min(wrong)[0])
+    if (timeless := np.flatnonzero(~np.isfinite(values[:, time]))).size:
+        raise InputError("has no time", path, body[timeless[0]][0])
+    # A column with no heading before the time is the row count of pandas. One after it keeps its place, since its
+    # number is its name.
+    last = max(np.flatnonzero(filled), default=0)
+    kept = [k for k in range(last + 1) if k != time and (filled[k] if heading[k] else k > time)]
+    if not kept:
         raise InputError("holds no channel: a time column and at least one more are needed", path)
-    used = int(np.flatnonzero(filled)[-1]) + 1
-    if any(labels[used:]):
-        empty = some(label for label in labels[used:] if label)
-        if any(labels[width - 1 :]) and path.suffix.lower() not in (".xlsx", ".xlsm"):
-            raise InputError(
-                f"has more labels than values ({empty}): does a label hold the separator?", path, rows[top][0]
-            )
-        return labels[:used], values[:, : used + 1], (Note(f"In {path.name} the columns {empty} hold no values."),)
-    return labels[:used], values[:, : used + 1], ()
+    unused = some(label for label, used in zip(heading, filled, strict=True) if label and not used)
+    notes = (Note(f"In {path.name} the columns {unused} hold no numbers."),) if unused else ()
+    return [heading[k] for k in kept], values[:, [time, *kept]], notes

@@ -40,8 +40,8 @@ def unused_columns(table: Table, known: Sequence[str]) -> tuple[Note, ...]:
 
 
 def device_id(row: Row, column: str) -> str:
-    """An id as the case spells it, without PSS/E's quotes or the apostrophe that keeps a cell text."""
-    return row.text(column, "").strip("'\" ").upper()
+    """An id as the case spells it, without quotes, the apostrophe that keeps a cell text, or the .0 of a float."""
+    return row.text(column, "").strip("'\" ").upper().removesuffix(".0")
 
 
 def _rule(row: Row, stages: int) -> LoadRule:

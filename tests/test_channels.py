@@ -60,6 +60,13 @@ def test_every_form_gives_the_same_table(tmp_path, content):
     assert np.array_equal(frame.reset_index().to_numpy(), ROWS)
 
 
+def test_columns_before_the_time_are_kept_but_for_a_row_count(tmp_path):
+    (tmp_path / "a.csv").write_text(",A,Time (s),remark,B\n0,5,0.5,checked,7\n1,6,1.5,,8\n")
+    frame = read_channels(tmp_path / "a.csv")
+    assert frame.to_dict() == {"A": {0.5: 5, 1.5: 6}, "B": {0.5: 7, 1.5: 8}}
+    assert "remark" in frame.attrs["notes"][0].text
+
+
 def test_unlabelled_and_repeated_channels_get_distinct_names(tmp_path):
     (tmp_path / "a.csv").write_text("0,1,2\n1,3,4\n")
     (tmp_path / "a.out").write_bytes(classic(["V", "V"]))

@@ -1,7 +1,7 @@
 import csv
 import io
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import openpyxl
@@ -205,3 +205,15 @@ def test_a_wrong_row_is_refused_by_line(tmp_path, row, message):
 def test_a_dyr_with_no_relay_is_not_taken_for_an_empty_scheme(tmp_path):
     with pytest.raises(InputError, match="no LDSH or LDS3"):
         read(tmp_path, "1 'GENCLS' 1 3 0 /\n", "machines.dyr")
+
+
+def test_records_that_psse_wrote_or_ran_are_read(data):
+    loads = table("loads", {"bus": [5, 6, 509], "area": [1, 2, 5], "p_mw": 100.0})
+    case = replace(CASE, buses=table("buses", {"bus": [5, 6, 509]}), loads=loads, frequency_hz=50.0)
+
+    def blocks(name):
+        return [astuple(block)[:7] for block in read_settings(data / "psse_runs" / name, case)[0].blocks]
+
+    assert blocks("ieee24_ufls/IEEE24_1.dyr")[2] == (5, "1", 3, 48.0, 0.1, 0.5, 0.15)
+    assert blocks("ieee24_ufls/IEEE24_LDSHAR.dyr")[0] == (6, "1", 1, 49.0, 0.1, 0.05, 0.1)
+    assert [block[-1] for block in blocks("au14_ufls/qv_proposed.dyr")] == [0.4776, 0.2494, 0.1222]

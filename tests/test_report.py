@@ -121,6 +121,11 @@ def test_thinning_keeps_the_ends_and_the_extremes(count, seed):
     assert (kept.min(), kept.max()) == (y.min(), y.max())
 
 
+def test_thinning_keeps_the_corner_after_a_long_step():
+    x = np.r_[0, np.linspace(1, 10, 900)]
+    assert np.interp(1, *thinned(x, np.r_[60, 60, np.full(899, 59.0)])) == 60
+
+
 def test_the_map_of_a_square_mesh_keeps_its_distances():
     node = np.arange(400).reshape(20, 20)
     z = place(400, np.r_[node[1:].ravel(), node[:, 1:].ravel()], np.r_[node[:-1].ravel(), node[:, :-1].ravel()])

@@ -78,6 +78,11 @@ def test_a_run_of_voltages_alone_has_its_own_tolerance(files):
     assert not outcome.passed and outcome.max_frequency_error_hz is None and "0.01 pu" in outcome.reason
 
 
+def test_speeds_that_move_less_than_the_tolerance_do_not_pass_a_wrong_voltage(files):
+    outcome = against(files, {"SPD1NORTH": SPEED_PU, "V-NORTH": 1 + 10 * SPEED_PU}, tolerance_hz=0.5)
+    assert not outcome.passed and "voltage of bus 1" in outcome.reason
+
+
 @pytest.mark.parametrize(
     ("label", "options", "message"),
     [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,10 +32,15 @@ class Outcome:
     notes: tuple[Note, ...]
     versions: dict[str, str]
 
-    @property
+    @cached_property
     def judged(self) -> tuple[Channel, ...]:
-        """The speeds and frequencies; only a run that has none is judged on its angles and voltages."""
-        return tuple(channel for channel in self.channels if channel.unit == "Hz") or self.channels
+        """The speeds and frequencies. Where none of them tells anything, the angles and voltages count too."""
+        in_hertz = tuple(channel for channel in self.channels if channel.unit == "Hz")
+        return in_hertz if any(map(self.telling, in_hertz)) else self.channels
+
+    def telling(self, channel: Channel) -> bool:
+        """Whether PSS/E's channel moves by more than its tolerance, so that a run with no event would fail."""
+        return bool((np.abs(channel.psse - channel.psse[0]) > self.tolerances[channel.unit]).any())
 
     def within(self, channel: Channel) -> bool:
         """Whether ANDES keeps this channel's tolerance. A NaN does not."""

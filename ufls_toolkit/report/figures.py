@@ -42,7 +42,8 @@ def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     size = -(-2 * len(x) // _MOST_POINTS)
     stretches = np.pad(y, (0, -len(y) % size), mode="edge").reshape(-1, size)
     starts = np.arange(len(stretches)) * size
-    keep = np.r_[0, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1), len(x) - 1]
+    leaps = np.flatnonzero(np.diff(x) > 10 * (x[-1] - x[0]) / _MOST_POINTS)  # such as the steady time before an event
+    keep = np.r_[0, leaps, leaps + 1, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1), len(x) - 1]
     keep = np.unique(np.minimum(keep, len(x) - 1))
     return x[keep], y[keep]
 

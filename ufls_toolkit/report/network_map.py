@@ -64,7 +64,12 @@ def network_map(result: Result, names: Mapping[int, str]) -> Figure:
         ]
         traces.append(marks(f"Armed to stage {stage}", group, marker, details))
     if result.backfeeding_buses:
-        marker = {"color": "#f2d21b", "symbol": "triangle-up", "size": 15 * scale, "line": {"color": INK, "width": 1}}
+        marker = {
+            "color": "#f2d21b",
+            "symbol": "triangle-up",
+            "size": max(15 * scale, 9),
+            "line": {"color": INK, "width": 1},
+        }
         traces.append(marks("Backfeeding", result.backfeeding_buses, marker))
     if lost := sorted({int(case.generators["bus"].iat[row]) for s in result.scenarios for row in s.event.generators}):
         traces.append(marks("Unit lost", lost, {"color": RED, "symbol": "x", "size": max(13 * scale, 8)}))

@@ -57,7 +57,7 @@ def validate(
     study: Study | FilePath | None = None,
     progress: Progress = silent,
 ) -> Validation:
-    """Compare with the channel file `against`, in which PSS/E lost the units `trip`, the branches `trip_branch` or both.
+    """Compare with the channel file `against`, in which PSS/E lost the units `trip` and branches `trip_branch`.
 
     `mapping` is a table for channels whose labels do not tell what they are. `event_s` is in PSS/E's time, and is
     otherwise found in the file. The study gives the load model. Bad input, as when no channel can be compared,
@@ -89,7 +89,7 @@ def validate(
         notes.append(Note(f"Only the first {_LONGEST_S:g} s after the event are compared.", warning=True))
 
     own_event_s = study.simulation.event_s
-    end_s = own_event_s + float(channels.index[-1]) - event_s + study.simulation.step_s
+    end_s = round(own_event_s + float(channels.index[-1]) - event_s + 0.01, 2)
     runs = {ANDES: replay(working, event, scheme, study, end_s, progress)}
     progress("running the built-in simulator")
     try:
@@ -166,9 +166,9 @@ def _strength_notes(outcome: Outcome) -> list[Note]:
     notes = []
     if outcome.max_frequency_error_hz is None:
         notes.append(Note("No speed or frequency is compared: the verdict is on angles and voltages alone.", True))
-    elif beyond := [c.label for c in outcome.channels if c.unit != "Hz" and not outcome.within(c)]:
+    elif beyond := [c.label for c in outcome.channels if not outcome.within(c) and c not in outcome.judged]:
         notes.append(Note(f"These channels, which are not judged, lie beyond their tolerances: {some(beyond)}.", True))
-    if all(np.abs(c.psse - c.psse[0]).max() <= outcome.tolerances[c.unit] for c in outcome.judged):
+    if not any(map(outcome.telling, outcome.judged)):
         text = "PSS/E's judged channels move less than the tolerance, so a run with no event would pass too."
         notes.append(Note(text, warning=True))
     return notes
