@@ -1,4 +1,4 @@
-"""Channel data as dyntools, PSS/E's plot window or a spreadsheet exports it: a time column, and one for each channel."""
+"""Channel data as dyntools, PSS/E's plot window or a spreadsheet exports it: time and one column a channel."""
 
 from __future__ import annotations
 

@@ -96,6 +96,10 @@ def test_a_run_that_collapsed_shows_no_margin_to_its_credit():
     assert "+0.200" in page(made_result()) and "+0.200" not in text
 
 
+def test_a_run_of_no_numbers_has_a_report_that_fails():
+    assert verdict(page(made_result(dips_hz=(np.nan,))))[0] == "fail"
+
+
 def test_a_replay_with_nothing_armed_has_a_report():
     text = page(replace(made_result(), scheme=Scheme(), search=None, between=(), comparisons=(), backfeeding_buses=()))
     assert "No block is armed" in text and "How the scheme was found" not in text

@@ -7,10 +7,11 @@ import json
 from collections import defaultdict
 from typing import Any
 
+from ufls_toolkit.design.even import backfeed_mw
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.result import headline
 from ufls_toolkit.export.settings import settings_csv
-from ufls_toolkit.model.case import SourceFile, labels
+from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.criteria import Assessment, Margin
 from ufls_toolkit.model.notes import some
 from ufls_toolkit.model.result import Result, Trial
@@ -43,7 +44,7 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         notes=tuple(dict.fromkeys((*result.notes, *export_notes(result.scheme)))),
         load_mw=float(case.gross_demand().real.sum()),
         bus_count=int((~case.buses["internal"]).sum()),
-        own_backfeed_mw=_backfeed_mw(result),
+        own_backfeed_mw=backfeed_mw(case, result.scheme),
         names=names,
         backfeeding=some((titles[bus] for bus in result.backfeeding_buses), 40),
         margin=_margin,
@@ -64,12 +65,6 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
 def _margin(assessment: Assessment, kind: str) -> Margin | None:
     """The narrowest margin whose limit's name starts with `kind`."""
     return min((m for m in assessment.margins if m.limit.startswith(kind)), key=lambda m: m.margin, default=None)
-
-
-def _backfeed_mw(result: Result) -> float:
-    """The net export behind the armed blocks: none in a design, but given settings may have some."""
-    net_mw = dict(zip(labels(result.case.loads), result.case.net_demand().real, strict=True))
-    return float(sum(b.fraction * max(-net_mw.get(f"{b.bus}:{b.load_id}", 0), 0) for b in result.scheme.blocks))
 
 
 def _by_stage(blocks: tuple[Block, ...]) -> list[tuple[int, list[Block]]]:
