@@ -40,9 +40,9 @@ def is_transformer(branches: pd.DataFrame) -> Flags:
     return ((branches["kind"] == "transformer") | (branches["ratio"] != 1) | (branches["shift_deg"] != 0)).to_numpy()
 
 
-def end_shunts(case: Case, with_charging: Flags | bool = False, among: Flags | bool = True) -> pd.DataFrame:
-    """The end shunts of conducting branches as a table of shunts, for formats that have no place for them."""
-    branches, chosen = case.branches, branch_ends(case)[2] & among
+def end_shunts(case: Case, with_charging: Flags) -> pd.DataFrame:
+    """The end shunts of conducting branches, and the charging of those flagged, as a table of shunts on buses."""
+    branches, chosen = case.branches, branch_ends(case)[2]
     charging = 0.5j * branches["b_pu"].to_numpy() * with_charging
     at_from = phasors(branches, "g_from_pu", "b_from_pu") + charging / branches["ratio"].to_numpy() ** 2
     mva = np.r_[at_from[chosen], (phasors(branches, "g_to_pu", "b_to_pu") + charging)[chosen]] * case.base_mva

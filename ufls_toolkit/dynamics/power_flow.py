@@ -20,8 +20,9 @@ from ufls_toolkit.model.case import Case, Flags, Ints, labels
 from ufls_toolkit.model.errors import SolverError
 from ufls_toolkit.model.notes import Note, some
 
-_LIMIT_ROUNDS = 30
-_RELEASE_ROUNDS = 15  # after these a unit stays at its limit, which ends any hunting
+_VOLTAGE_STEP_PU = 0.01  # a set-point out of reach must meet its limit before it wrecks the iteration
+_LIMIT_ROUNDS = 60
+_RELEASE_ROUNDS = 40  # after these a unit stays at its limit, which ends any hunting
 _LOWEST_CREDIBLE_PU = 0.3
 
 
@@ -85,7 +86,8 @@ def _regulate(case: Case, swing: Flags, held: Ints, limited: bool) -> Case | Non
     for round_ in range(_LIMIT_ROUNDS):
         holding = free & (at == 0)
         vm = case.buses["vm_pu"].to_numpy().copy()
-        vm[held[holding]] = target_pu[holding]
+        error_pu = (target_pu - vm[held]) * holding
+        vm[held[holding]] += np.clip(error_pu[holding], -_VOLTAGE_STEP_PU, _VOLTAGE_STEP_PU)
         q = np.select([at > 0, at < 0], [high, low], case.generators["q_mvar"])
         start = replace(case, buses=case.buses.assign(vm_pu=vm), generators=case.generators.assign(q_mvar=q))
         solved = balance(start, angles, Holding(np.where(holding, held, -1), span))
@@ -95,7 +97,7 @@ def _regulate(case: Case, swing: Flags, held: Ints, limited: bool) -> Case | Non
         wanted = np.where(may_limit & holding, 1 * (q > high + 1e-6) - 1 * (q < low - 1e-6), at)
         if round_ < _RELEASE_ROUNDS:
             wanted[at * (case.buses["vm_pu"].to_numpy()[held] - target_pu) > 1e-7] = 0
-        if (wanted == at).all():
+        if (wanted == at).all() and np.abs(error_pu).max() <= _VOLTAGE_STEP_PU:
             return case
         at = wanted
     return None

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ufls_toolkit.dynamics.controls import live_rows, swing_units
+from ufls_toolkit.dynamics.pandapower_net import UNKNOWN_BASE_KV
 from ufls_toolkit.dynamics.working import with_impedance_floor
 from ufls_toolkit.model.case import BusKind, Case, Flags, labels
 from ufls_toolkit.model.errors import InputError
@@ -67,6 +68,7 @@ def steady_state_losses(case: Case) -> dict[str, Flags | pd.Series | bool]:
             ["g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu"]
         ].any(axis=1),
         "switching devices, written as lines": case.branches["kind"] == "switch",
+        f"unknown base voltages, written as {UNKNOWN_BASE_KV:g} kV": case.buses["base_kv"] <= 0,
         "names of branches": case.branches["name"] != "",
         "owners, and the areas and zones of loads": bool(
             (case.buses["owner"] != 1).any() or len(loads[["area", "zone", "owner"]].drop_duplicates()) > 1

@@ -7,10 +7,12 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ufls_toolkit.dynamics.network import end_shunts, is_transformer, phasors, sum_by_row
+from ufls_toolkit.dynamics.pandapower_net import UNKNOWN_BASE_KV
 from ufls_toolkit.export.frozen import frozen, losses, steady_state_losses
-from ufls_toolkit.model.case import Case, Floats
+from ufls_toolkit.model.case import Case, Flags, Floats
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.version import VERSION
 
@@ -57,9 +59,27 @@ def _columns(*columns: Any) -> Floats:
     return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
 
 
+def _turned(branches: pd.DataFrame, chosen: Flags) -> pd.DataFrame:
+    """The same branches seen from their other end. pandapower takes every ratio to be at the higher voltage."""
+    ratio = branches["ratio"]
+    turned = branches.assign(
+        from_bus=branches["to_bus"],
+        to_bus=branches["from_bus"],
+        r_pu=branches["r_pu"] * ratio**2,
+        x_pu=branches["x_pu"] * ratio**2,
+        ratio=1 / ratio,
+        shift_deg=0.0 - branches["shift_deg"],
+    )
+    return pd.concat([branches[~chosen], turned[chosen]]).sort_index()
+
+
 def _fields(case: Case) -> tuple[dict[str, Any], tuple[Note, ...]]:
     case = frozen(case)
     buses, units, branches, size = case.buses, case.generators, case.branches, len(case.buses)
+    tapped = ((branches["ratio"] != 1) | (branches["shift_deg"] != 0)).to_numpy()
+    kv = buses["base_kv"].where(buses["base_kv"] > 0, UNKNOWN_BASE_KV).to_numpy()
+    rising = tapped & (kv[case.rows_of(branches["from_bus"])] < kv[case.rows_of(branches["to_bus"])])
+    branches = _turned(branches.assign(b_pu=branches["b_pu"] * ~tapped), rising)
 
     def total(devices: Any, real: str, imaginary: str) -> Any:
         return sum_by_row(
@@ -69,9 +89,9 @@ def _fields(case: Case) -> tuple[dict[str, Any], tuple[Note, ...]]:
     demand = sum_by_row(case.rows_of(case.loads["bus"]), case.net_demand(), size) - total(
         case.injections, "p_mw", "q_mvar"
     )
-    shunt = total(case.shunts, "g_mw", "b_mvar") + total(end_shunts(case), "g_mw", "b_mvar")
+    shunt = total(case.shunts, "g_mw", "b_mvar") + total(end_shunts(case, with_charging=tapped), "g_mw", "b_mvar")
     bus = [buses["bus"], buses["kind"], demand.real, demand.imag, shunt.real, shunt.imag]
-    bus += [buses[name] for name in ("area", "vm_pu", "va_deg", "base_kv", "zone")]
+    bus += [buses["area"], buses["vm_pu"], buses["va_deg"], kv, buses["zone"]]
     gen = (
         "bus",
         "p_mw",
@@ -98,12 +118,14 @@ def _fields(case: Case) -> tuple[dict[str, Any], tuple[Note, ...]]:
     }
     lost = {
         **steady_state_losses(case),
+        "ratios at the low-voltage end, moved exactly to the other": rising,
+        "the charging of tapped branches, moved to their buses": tapped & (case.branches["b_pu"] != 0),
         "separate loads at one bus, which are added up": case.loads["bus"].duplicated(keep=False),
         "ids of loads and circuits": bool((case.loads["id"] != "1").any() or (branches["circuit"] != "1").any()),
         "loads and shunts out of service": np.r_[~case.loads["in_service"], ~case.shunts["in_service"]],
         "DC terminals and other fixed injections, netted from the load at their bus": case.injections["in_service"],
     }
-    return fields, (*case.notes, *losses("The MATPOWER file", lost))
+    return fields, (*case.notes, *losses("The MATPOWER file as written", lost))
 
 
 def _one_line(text: str) -> str:

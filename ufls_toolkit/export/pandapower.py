@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ufls_toolkit.dynamics.controls import regulating_units, swing_units
-from ufls_toolkit.dynamics.pandapower_net import UNKNOWN_BASE_KV, Net, quiet_pandapower, run_power_flow, to_net
+from ufls_toolkit.dynamics.pandapower_net import Net, quiet_pandapower, run_power_flow, to_net
 from ufls_toolkit.dynamics.steady_state import solve_power_flow
 from ufls_toolkit.export.frozen import frozen, losses, steady_state_losses
 from ufls_toolkit.model.case import Case
@@ -35,7 +35,6 @@ def _network(solved: Case) -> tuple[Net, tuple[Note, ...]]:
         raise SolverError(f"pandapower does not solve {case.name} from its own operating point")
     lost = {
         **steady_state_losses(case),
-        f"an unknown base voltage, written as {UNKNOWN_BASE_KV:g} kV": case.buses["base_kv"] <= 0,
         "the kinds of DC terminals and other fixed injections, written as wards": case.injections["in_service"],
     }
     notes = (*case.notes, *losses("The pandapower network", lost))

@@ -36,9 +36,9 @@ def raw_text(case: Case, version: int) -> tuple[str, tuple[Note, ...]]:
     pairs = map(frozenset, zip(branches["from_bus"], branches["to_bus"], strict=True))
     branches = branches.assign(circuit=_legal_ids(pairs, branches["circuit"]))
     wound = is_transformer(branches)
-    extras = branches[["r_pu", "b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu"]].any(axis=1)
+    extras = branches[["r_pu", "b_pu"]].any(axis=1)
     switch = (branches["kind"] == "switch") & ~wound & ~extras & new
-    moved = end_shunts(case, with_charging=wound, among=wound)  # readers differ on where a magnetising branch hangs
+    moved = end_shunts(case, with_charging=wound)  # ANDES misreads a magnetising branch and skips line shunts
 
     sections = {
         "BUS": map(_bus, case.buses.itertuples()),
@@ -66,7 +66,7 @@ def raw_text(case: Case, version: int) -> tuple[str, tuple[Note, ...]]:
         ],
         "distributed generation, netted from its load": case.loads[["der_mw", "der_mvar"]].any(axis=1) & (not new),
         "switched shunts, written as fixed": case.shunts["switched"],
-        "charging and magnetising of transformers, written as fixed shunts": moved["in_service"],
+        "line shunts and magnetising branches, written as fixed shunts on their buses": moved["in_service"],
         "switching devices, written as lines": (branches["kind"] == "switch") & ~switch,
         "names of lines": ~wound & (branches["name"] != "") & (not new),
         "bus names beyond 12 characters or with quotes, commas or slashes": case.buses["name"].map(
@@ -74,7 +74,7 @@ def raw_text(case: Case, version: int) -> tuple[str, tuple[Note, ...]]:
         ),
         "ids beyond two characters, which are replaced": ids.map(lambda id_: _plain(id_, 2) != id_),
     }
-    notes = losses(f"The raw {version} file", lost)
+    notes = losses(f"The raw {version} file as written", lost)
     if len(large := case.buses["bus"][case.buses["bus"] > _LARGEST_BUS]):
         notes.append(Note(f"PSS/E itself takes no bus number above {_LARGEST_BUS}, and there are {some(large)}.", True))
     return "\n".join([*lines, "Q", ""]), (*case.notes, *notes)
@@ -160,7 +160,7 @@ def _line(line: Any, new: bool) -> str:
     name = f"'{_plain(line.name, 40)}'," if new else ""
     return (
         f"{line.from_bus},{line.to_bus},'{line.circuit:2}',{line.r_pu},{line.x_pu},{line.b_pu},{name}"
-        f"{_ratings(line.rating_mva, new)},{line.g_from_pu},{line.b_from_pu},{line.g_to_pu},{line.b_to_pu},"
+        f"{_ratings(line.rating_mva, new)},0.0,0.0,0.0,0.0,"
         f"{line.in_service:d},1,0.0,{_OWNERS}"
     )
 

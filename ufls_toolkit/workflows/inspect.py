@@ -78,8 +78,7 @@ def inspect(case: CaseLike, dyr: FilePath | None = None) -> Inspection:
         point = solve_power_flow(stored)
     except UflsError as error:
         point = stored.noting(Note(f"The figures are as stored, because {error}.", warning=True))
-    modelled = with_dynamics(point)
-    running = live_part(modelled)
+    running = modelled = with_dynamics(live_part(point))
     inertia_mws = headroom_mw = None
     design: tuple[ModelUse, ...] = ()
     replay: tuple[ModelUse, ...] = ()
