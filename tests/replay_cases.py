@@ -30,7 +30,8 @@ TYPICAL = {
     "HYGOV": "0.05 0.3 5 0.05 0.5 0.2 1 0 1 1.2 0 0.08",
     "IEEEG1": "0 0 20 0.1 0 0.2 0.3 -0.3 1 0 0.3 0.3 0 5 0.4 0 0.4 0.3 0 0 0 0",
     "IEESGO": "0.1 0 0.2 0.2 5 0.4 20 0.7 0.5 1 0",
-    "GGOV1": "1 0 0.05 1 0.05 -0.05 10 2 0 1 1 0.15 0.3 1.5 0.2 0.2 0 0 3 2 0.7 1 0 0.3 -0.3 0 0.01 10 0.1 0 0 4 5 9 -9",
+    "GGOV1": "1 0 0.05 1 0.05 -0.05 10 2 0 1 1 0.15 0.3 1.5 0.2 0.2 0 0 3 2 0.7 1 0 0.3 -0.3 "
+    "0 0.01 10 0.1 0 0 4 5 9 -9",
     "SEXS": "0.1 10 100 0.1 -4 5",
     "SCRX": "0.1 10 200 0.05 -5 5 0 10",
     "IEEET1": "0.02 50 0.05 8 -8 1 0.5 0.08 1 0 2.8 0.05 3.7 0.3",
@@ -58,8 +59,8 @@ TYPICAL = {
     "REGCA1": _CONVERTER,
     "REECB1": _PV,
     "REECC1": f"{_PV} {_TABLES} 999 0.5 1 0",
-    "REECA1": "0 0 1 0 0 0 0.8 1.2 0.02 0 0 2 1.1 -1.1 0 0 0 0 0.05 0.44 -0.44 1.1 0.9 0 0.1 1 20 0 0.02 99 -99 1 0 1.2 "
-    f"0.02 {_TABLES}",
+    "REECA1": "0 0 1 0 0 0 0.8 1.2 0.02 0 0 2 1.1 -1.1 0 0 0 0 0.05 0.44 -0.44 1.1 0.9 0 0.1 1 20 0 0.02 99 -99 "
+    f"1 0 1.2 0.02 {_TABLES}",
     "REPCA1": "0 0 0 0 0 1 1 0.02 2 1 0 0.1 0 0 0 0.05 0.1 -0.1 0 0 0.44 -0.44 0.5 1 0.05 0 0 9 -9 1 0 0.1 20 20",
     "DROOPGFL": "20 20 0.05 0.0265 1 0 0.6 -0.6",
     "DROOPGFM": "0.05 0.05 0.05 0.15 1 0",
@@ -77,9 +78,9 @@ def run(case, event=LOSS, scheme=NO_SCHEME, end_s=10.0, study=CONSTANT_POWER):
     return replay(case, event, scheme, study, end_s)
 
 
-def droop_hz(deficit_mw, governed_mva=1000):
-    """Where frequency settles under a 5 % droop."""
-    return 60 * (1 - 0.05 * deficit_mw / governed_mva)
+def droop_hz(deficit_mw, governed_mva=1000, turbines_mw=600):
+    """Where frequency settles under a 5 % droop. The torque of a detailed machine's turbine rises as it slows."""
+    return 60 * (1 - deficit_mw / (governed_mva / 0.05 + turbines_mw))
 
 
 def record(bus, model, **changes):

@@ -26,7 +26,9 @@ BIG_LOSS = Event("unit 2", generators=(1,))
 
 
 def blocks(*thresholds_hz, fraction=0.1, pickup_s=0.1, breaker_s=0.05):
-    made = (Block(9, "1", k, hz, pickup_s, breaker_s, fraction, 880 * fraction) for k, hz in enumerate(thresholds_hz, 1))
+    made = (
+        Block(9, "1", k, hz, pickup_s, breaker_s, fraction, 880 * fraction) for k, hz in enumerate(thresholds_hz, 1)
+    )
     return Scheme(tuple(made))
 
 
@@ -92,7 +94,7 @@ def test_shedding_drops_the_generation_behind_the_load_too():
     case = star(*MACHINE)
     case = replace(case, loads=case.loads.assign(p_mw=1760.0, der_mw=880.0))
     result = run(case, scheme=blocks(59.9, fraction=0.02), end_s=20)
-    assert result.frequency_hz[-1] == pytest.approx(droop_hz(40 - 0.02 * 880), abs=2e-3)
+    assert result.frequency_hz[-1] == pytest.approx(droop_hz(40 - 0.02 * 880, 1000, 840), abs=2e-3)
 
 
 @pytest.mark.parametrize("kind", ["injections", "loads"])
@@ -117,6 +119,18 @@ def test_an_island_leaves_the_rest_behind():
     assert island.frequency_hz[-1] == pytest.approx(tripped.frequency_hz[-1, [0, 2, 3]], abs=1e-4)
 
 
+def test_an_island_with_no_machine_stays_as_it_is():
+    case = star()
+    served = case.generators.iloc[[2]][["bus", "p_mw", "q_mvar"]]
+    loads = table("loads", [{"bus": 9, "p_mw": 840.0, "q_mvar": 140.0}, *served.to_dict("records")])
+    case = replace(case, branches=case.branches.drop(2), loads=loads)
+    result = run(case, Event("unit 2", generators=(1,), outside=(2,)), end_s=1.5)
+    assert result.failure is None
+    assert result.buses.tolist() == [1, 2, 9]
+    with pytest.raises(InputError, match="no synchronous machine"):
+        run(replace(case, dyr=()))
+
+
 def test_taps_shifts_and_end_shunts_keep_their_sides():
     case = star(*MACHINE)
     ratio, shift_deg, y_from, y_to = 1.05, 10.0, 0.02 - 0.3j, 0.01 + 0.2j
@@ -135,9 +149,13 @@ def test_units_on_one_bus_start_from_their_own_outputs():
     whole = case.generators.iloc[1]
     powers = np.array([200 - 30j, complex(whole["p_mw"], whole["q_mvar"]) - (200 - 30j)])
     pair = case.generators.iloc[[1, 1]].assign(id=["1", "2"], p_mw=powers.real, q_mvar=powers.imag)
-    result = run(replace(case, generators=pd.concat([case.generators.drop(1), pair], ignore_index=True)), None, end_s=0.2)
+    result = run(
+        replace(case, generators=pd.concat([case.generators.drop(1), pair], ignore_index=True)), None, end_s=0.2
+    )
     v = case.voltages()[1]
-    assert result.angle_deg[-1, 1:] == pytest.approx(np.angle(v + 0.25j * (powers / 400 / v).conj(), deg=True), abs=1e-3)
+    assert result.angle_deg[-1, 1:] == pytest.approx(
+        np.angle(v + 0.25j * (powers / 400 / v).conj(), deg=True), abs=1e-3
+    )
 
 
 def test_an_infinite_bus_holds_the_frequency():
@@ -186,11 +204,13 @@ def test_losing_the_last_machine_is_a_collapse():
 
 
 def test_loss_of_synchronism_names_the_unit():
-    case = star(record(1, "GENCLS", H=0.0), record(2, "GENCLS"))
-    line = case.branches.iloc[[1, 1]].assign(x_pu=[0.025 / 0.95, 0.025 / 0.05], circuit=["1", "2"])
-    case = replace(case, branches=pd.concat([case.branches.drop(1), line], ignore_index=True))
-    result = run(case, Event("line", branches=(2,)), study=Study())
-    assert (result.failure.kind, result.failure.place) == ("loss of synchronism", "unit 2:1")
+    losing_field = record(3, "SEXS", K=-5000.0, TATB=1.0, EMIN=0.0)
+    case = star(record(1, "GENCLS", H=0.0), record(3, "GENROU"), losing_field, x_pu=0.03)
+    failed, allowed = (
+        replay.replay(case, BIG_LOSS, Scheme(), Study(), 12, slip_allowance_mva=mva) for mva in (99, 100)
+    )
+    assert (failed.failure.kind, failed.failure.place) == ("loss of synchronism", "unit 3:1")
+    assert (allowed.failure, allowed.unit_trips) == (None, (("3:1", failed.failure.time_s),))
 
 
 def test_an_unbalanced_operating_point_is_refused_not_moved():

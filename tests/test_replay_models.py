@@ -13,7 +13,7 @@ from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.layouts import LAYOUTS, Role, parameters, records_by_unit
-from ufls_toolkit.validation.mapping import RULES, replay_model_uses, replay_notes
+from ufls_toolkit.validation.mapping import RULES, TORQUE_NOTE, replay_model_uses, replay_notes
 
 BENEATH = {
     Role.EXCITER: ["GENROU"],
@@ -54,10 +54,11 @@ def test_every_model_starts_flat_even_beyond_its_limits(p_pu, q_pu):
     assert np.abs(result.frequency_hz - 60).max() < 1e-4
 
 
-def test_every_model_starts_flat_with_limits_that_are_too_tight():
+@pytest.mark.parametrize(("side", "value"), [("MAX", 0.001), ("MIN", 50.0)])
+def test_every_model_starts_flat_with_limits_that_are_too_tight(side, value):
     def tightened(model):
-        names = [name for name in LAYOUTS[model].fields if name.upper().endswith("MAX") and name != "VBMAX"]
-        return unit(model, **dict.fromkeys(names, 0.001))
+        names = [name for name in LAYOUTS[model].fields if name.upper().endswith(side) and name != "VBMAX"]
+        return unit(model, **dict.fromkeys(names, value))
 
     case = crowd([tightened(model) for model in RULES])
     assert np.abs(run(case, None, end_s=0.3).frequency_hz - 60).max() < 1e-4
@@ -135,9 +136,9 @@ def test_a_governor_follows_its_block_diagram(model, changes, diagram, start, wi
 @pytest.mark.parametrize(
     ("model", "changes", "settles_hz"),
     [
-        ("IEEEG1", {"K1": 0.8}, droop_hz(40, 1000 + 400 * 1.5)),
-        ("IEEEG1", {"PMAX": 0.61}, droop_hz(36)),
-        ("GAST", {"AT": 0.61}, droop_hz(36)),
+        ("IEEEG1", {"K1": 0.8}, droop_hz(40, 1000 + 400 * 1.5, 840)),
+        ("IEEEG1", {"PMAX": 0.61}, droop_hz(36, 1000, 840)),
+        ("GAST", {"AT": 0.61}, droop_hz(36, 1000, 840)),
         ("REPCA1", {}, droop_hz(40, 1400)),
         ("REPCA1", {"Fflag": 0.0}, droop_hz(40)),
         ("REPCA1", {"Dup": 0.0}, droop_hz(40)),
@@ -185,9 +186,9 @@ def test_every_record_is_accounted_for():
 
 
 def test_repairs_are_noted_and_sound_data_is_not():
-    assert replay_notes(crowd([unit(model) for model in RULES])) == ()
+    assert replay_notes(crowd([unit(model) for model in RULES])) == (TORQUE_NOTE,)
     case = star(record(2, "GENROU", Xl=0.5, S12=0.05), record(2, "TGOV1", VMAX=0.5), record(2, "SEXS", K=0.0))
-    texts = [note.text for note in replay_notes(case)]
+    texts = [note.text for note in replay_notes(case) if note != TORQUE_NOTE]
     assert [text.rstrip(".").split()[-1] for text in texts] == ["TGOV1", "GENROU", "GENROU", "SEXS"]
     assert run(case, end_s=1.2).failure is None
 

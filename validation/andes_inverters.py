@@ -10,7 +10,7 @@ from ufls_toolkit.validation.andes_units import OPEN, Remark, Rule, Unit, Values
 
 _SHORT_S = 0.005
 _REFERENCE_FILTER_S = 0.02  # ANDES's fixed lag on the power reference; it limits this times the rate
-_OVERLOAD_S = 0.05
+_OVERLOAD_S = 0.02
 _FORMING_X_PU = 0.15
 
 _PLAIN_CONVERTER = {"Lvplsw": 0.0, "Tg": _SHORT_S, "Rrpwr": 0.0, "Brkpt": 0.9, "Zerox": 0.4, "Lvpl1": 1.0}
@@ -19,6 +19,8 @@ _PLAIN_CONVERTER |= {"Iqrmax": 0.0, "Iqrmin": 0.0}
 
 
 def _regca1(unit: Unit, v: Values) -> None:
+    if abs(unit.p) * unit.share < 1e-6:  # ANDES takes the tangent of the power factor angle unless P is exactly zero
+        unit.p = 0.0
     if unit.p < 0:
         return unit.remark(Remark.CHARGING)
     lag_s = max(v["Tg"], _SHORT_S)  # ANDES limits the lag times the rate
@@ -156,7 +158,7 @@ def _regfma1(unit: Unit, v: Values) -> None:
 
 _FORMING = (
     "The frequency droop is a swing equation with M = Tw/Kp and D = 1/Kp; a governor with a deadband holds the power "
-    "limits, with a 0.05 s lag; the voltage droop is linearised."
+    "limits, with a 0.02 s lag; the voltage droop is linearised."
 )
 _CASCADE = "The cascade of a Q loop and a voltage loop (QFLAG = VFLAG = 1) is a lag on Q."
 _TABLES = f"Current tables are read at the initial voltage; no drive train. {_CASCADE}"

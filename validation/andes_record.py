@@ -21,15 +21,15 @@ _COLLAPSE_DEVIATION = 0.1
 class Recorder:
     """Rotors are the synchronous machines and the grid-forming inverters; only the former are reported."""
 
-    def __init__(self, grid: AndesGrid, event: Event | None, start: Floats) -> None:
+    def __init__(self, grid: AndesGrid, event: Event | None, start: Floats, slip_allowance_mva: float) -> None:
         self._grid, case = grid, grid.case
-        self._nominal_hz = case.frequency_hz
+        self._nominal_hz, self._slip_allowance_mva = case.frequency_hz, slip_allowance_mva
         self._inside = np.ones(len(case.buses), dtype=bool)
         self._inside[list(event.outside if event else ())] = False
         self._buses = case.buses["bus"].to_numpy()[self._inside]
         self._voltage_at, self._frequency_at = grid.voltage_at[self._inside], grid.frequency_at[self._inside]
 
-        rows = [row for row, unit in enumerate(grid.units) if unit.devices and unit.devices[0].model.startswith("GEN")]
+        rows = grid.rotors
         self._rows = np.array(rows, dtype=np.int64)
         angle_at, speed_at, self._inertia = np.array([grid.rotor(row) for row in rows]).reshape(-1, 3).T
         self._angle_at, self._speed_at = angle_at.astype(np.int64), speed_at.astype(np.int64)
@@ -67,6 +67,24 @@ class Recorder:
         self.lose(rows)
         return rows
 
+    def trip_slipping(self, time_s: float, z: Floats) -> list[int]:
+        """Trip the units that have lost synchronism, if what is left of the allowance covers them."""
+        if not self._slip_allowance_mva:
+            return []
+        rows = self._rows[self._slip_deg(z) >= SLIP_DEG].tolist()
+        rating_mva = sum(self._grid.units[row].mbase_mva for row in rows)
+        if rating_mva > self._slip_allowance_mva:
+            return []
+        self._slip_allowance_mva -= rating_mva
+        return self.trip(rows, time_s)
+
+    def _slip_deg(self, z: Floats) -> Floats:
+        """How far each running rotor has moved against its island's centre of inertia."""
+        running = self._running[self._rows]
+        moved, weight = z[self._angle_at] - self._start_rad, self._inertia * running
+        centre = np.bincount(self._island, weight * moved) / np.maximum(np.bincount(self._island, weight), 1e-12)
+        return np.degrees(np.abs(moved - centre[self._island])) * running
+
     def speed_change_hz(self, change: Floats) -> float:
         """The largest change of a rotor's speed in a change of all variables."""
         return float(np.abs(change[self._speed_at]).max(initial=0.0)) * self._nominal_hz
@@ -87,11 +105,8 @@ class Recorder:
         v = z[self._voltage_at]
         if not v.min() >= COLLAPSE_PU:
             return Failure("voltage collapse", time_s, f"bus {self._buses[np.argmin(v)]}")
-        running = self._running[self._rows]
-        moved, weight = z[self._angle_at] - self._start_rad, self._inertia * running
-        centre = np.bincount(self._island, weight * moved) / np.maximum(np.bincount(self._island, weight), 1e-12)
-        slip = np.abs(moved - centre[self._island]) * running
-        if not np.degrees(slip.max()) < SLIP_DEG:
+        slip = self._slip_deg(z)
+        if not slip.max() < SLIP_DEG:
             return Failure("loss of synchronism", time_s, f"unit {self._grid.units[self._rows[np.argmax(slip)]].label}")
         deviation = np.abs(z[self._frequency_at] - 1)
         if not deviation.max() < _COLLAPSE_DEVIATION:

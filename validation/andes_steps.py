@@ -9,12 +9,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+from kvxopt import klu, matrix, spmatrix  # type: ignore[attr-defined]
 
 from ufls_toolkit.model.case import Flags, Floats, Ints
+from ufls_toolkit.model.trajectory import COLLAPSE_PU
 
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-4  # on the last correction, as in ANDES
 _MOST_ITERATIONS = 30
 _LOCK_AFTER = 12  # a limiter that still switches by then sits on its corner, and either side will do
 _SLOW = 0.3  # a correction that shrinks by less than this asks for a new Jacobian
@@ -42,16 +42,17 @@ class Stepper:
         self.rates = self._evaluate(self.z.copy(), 0)
         """ANDES's residuals at `z`: each state's rate times its time constant, then the algebraic mismatches."""
         self._past = [(0.0, self.z)]
-        self._factors: Any = None
-        self._factored_s = 0.0
-        self._scale = np.ones_like(self.z)
+        self._factors: dict[float, _Factors] = {}  # by the length of the step
 
-    def settle(self) -> bool:
+    def settle(self, only_loads: bool) -> bool:
         """After a switching, solve the algebraic variables again with the states held."""
-        self._factors = None
-        solved = self._solve(0.0, self.z.copy())
-        if not solved:  # too far for Newton's method, unless there is no solution: let the mismatch in by parts
-            self._factors, mismatch = None, self._evaluate(self.z.copy(), 0) * ~self._dynamic
+        if not only_loads:
+            self._factors.clear()
+        before = self.z
+        solved = self._solve(0.0, before.copy())
+        if not solved or self.z[self._system.Bus.v.a + self._dae.n].min() < COLLAPSE_PU:
+            # Newton's method may have gone astray, or to the root at zero voltage: let the mismatch in by parts.
+            self.z, mismatch = before, self._evaluate(before.copy(), 0) * ~self._dynamic
             solved = all(self._solve(0.0, self.z.copy(), mismatch * left) for left in np.linspace(1, 0, _PARTS + 1)[1:])
         self._past = [(self.time_s, self.z)]
         return solved
@@ -63,7 +64,7 @@ class Stepper:
             self.time_s, self.surprise = time_s, self.z - guess
             self._past = [*self._past[-2:], (time_s, self.z)]
             return True
-        self._factors, self._past = None, self._past[-1:]
+        self._past = self._past[-1:]
         middle_s = (self.time_s + time_s) / 2
         return halvings < _MOST_HALVINGS and self.advance(middle_s, halvings + 1) and self.advance(time_s, halvings + 1)
 
@@ -79,16 +80,17 @@ class Stepper:
         self._dae.set_t(self.time_s + step_s)
         weight = np.where(self._dynamic, step_s / 2, 1.0)
         known = self._lag_s * self.z + weight * self.rates * self._dynamic - allowed
-        if abs(step_s - self._factored_s) > 1e-9:
-            self._factors = None
-        last = np.inf
+        key, last = round(step_s, 9), np.inf
         for iteration in range(_MOST_ITERATIONS):
             rates = self._evaluate(z, iteration)
             residual = self._lag_s * z - weight * rates - known
             residual[self._frozen] = residual[self._pegged] = 0.0
-            if self._factors is None and not self._factorise(weight, step_s):
-                return False
-            change = self._factors.solve(residual)
+            if key not in self._factors:
+                try:
+                    self._factors[key] = self._factorise(weight)
+                except ArithmeticError:
+                    break
+            change = self._factors[key].solve(residual)
             change[self._pegged] = 0.0
             z -= change
             if not iteration:
@@ -97,13 +99,17 @@ class Stepper:
             self.worst = int(np.argmax(sizes))
             size = sizes[self.worst]
             if not size < 1e6:
-                return False
+                break
             if size < _TOLERANCE:
+                if step_s:  # the rates that go with the last correction, without another evaluation
+                    rates += (residual - self._lag_s * change) / weight
                 self.z, self.rates = z, rates
                 return True
             if size > _SLOW * last:
-                self._factors, size = None, np.inf
+                del self._factors[key]
+                size = np.inf
             last = size
+        self._factors.clear()
         return False
 
     def _evaluate(self, z: Floats, iteration: int) -> Floats:
@@ -125,7 +131,7 @@ class Stepper:
         z[: dae.n] = dae.x
         return np.concatenate([dae.f, dae.g])
 
-    def _factorise(self, weight: Floats, step_s: float) -> bool:
+    def _factorise(self, weight: Floats) -> _Factors:
         dae = self._dae
         self._system.j_update(self._models)
         rows, columns, values = [], [], []
@@ -138,10 +144,19 @@ class Stepper:
         held = self._frozen.copy()
         held[self._pegged] = True
         keep = ~held[row] & ~self._frozen[column] & (value != 0)
-        matrix = sparse.csc_matrix((-(weight[row] * value)[keep], (row[keep], column[keep])), shape=(len(held),) * 2)
-        try:
-            self._factors = splu(matrix + sparse.diags(np.where(held & ~self._dynamic, 1.0, self._lag_s), format="csc"))
-        except RuntimeError:  # singular
-            return False
-        self._factored_s = step_s
-        return True
+        diagonal, lags = np.arange(len(held)), np.where(held & ~self._dynamic, 1.0, self._lag_s)
+        entries = (np.r_[-(weight[row] * value)[keep], lags], np.r_[row[keep], diagonal], np.r_[column[keep], diagonal])
+        return _Factors(spmatrix(*map(matrix, entries)))  # type: ignore[arg-type]
+
+
+class _Factors:
+    """A sparse LU by KLU, which comes with ANDES and suits these matrices. A singular one raises ArithmeticError."""
+
+    def __init__(self, jacobian: Any) -> None:
+        self._jacobian, self._symbolic = jacobian, klu.symbolic(jacobian)
+        self._numeric = klu.numeric(jacobian, self._symbolic)
+
+    def solve(self, residual: Floats) -> Floats:
+        result = matrix(residual)  # type: ignore[arg-type]
+        klu.solve(self._jacobian, self._symbolic, self._numeric, result)
+        return np.asarray(result).ravel()

@@ -12,18 +12,19 @@ import numpy as np
 from andes.core.discrete import AntiWindupRate
 from andes.core.service import ConstService
 
-from ufls_toolkit.dynamics.network import terminal_rows
+from ufls_toolkit.dynamics.network import islands, terminal_rows
 from ufls_toolkit.model.case import Case, Flags, Floats, Ints
-from ufls_toolkit.model.errors import SolverError
+from ufls_toolkit.model.errors import InputError, SolverError
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.validation.andes_code import load_code
-from ufls_toolkit.validation.andes_units import Device, Unit
+from ufls_toolkit.validation.andes_units import OPEN, Device, Unit
 from ufls_toolkit.validation.mapping import plan
 
 _LINE_OFFSET_PU = 1e-8  # ANDES adds this to every r and x
 _METER_X_PU = 1e-4  # on MBASE
 _BALANCE_PU = 1e-5
+_ROTORS = ("GENCLS", "GENROU")
 _LINKS = ("gen", "syn", "avr", "reg", "ree")
 
 Handle = tuple[str, int]
@@ -37,6 +38,10 @@ class AndesGrid:
         self.case, self._study = case, study
         self.terminals: Ints = terminal_rows(case)
         self.units = plan(case).units
+        self.rotors = [row for row, unit in enumerate(self.units) if unit.devices and unit.devices[0].model in _ROTORS]
+        """The generator rows of the synchronous machines and the grid-forming inverters."""
+        if not self.rotors:
+            raise InputError(f"{case.name} has no synchronous machine or grid-forming inverter that ANDES can model")
         base = {"mva": case.base_mva, "freq": case.frequency_hz, "warn_abnormal": 0}
         self.system = andes.System(config=base, default_config=True, no_undill=True, no_output=True)
         self._parts: dict[tuple[str, int], list[Handle]] = defaultdict(list)  # by (table, row) of the case
@@ -48,6 +53,7 @@ class AndesGrid:
         self._initialise()
         self.frozen: Flags = np.zeros(self.system.dae.n + self.system.dae.m, dtype=bool)
         """The variables of devices that are out, which keep their last values."""
+        self._hold_dead_islands()
         self._loads_in = np.ones(len(case.loads))
         count, states = len(case.buses), self.system.dae.n
         self.voltage_at: Ints = states + self.system.Bus.v.a[:count]
@@ -135,16 +141,28 @@ class AndesGrid:
             mva = mismatch.max() * self.case.base_mva
             raise SolverError(f"the operating point does not balance in ANDES: {mva:.3g} MVA at {worst}")
         flow.x_sol, flow.y_sol, flow.converged = dae.x.copy(), dae.y.copy(), True
+        # ANDES's ESST1A tests its input limits before it has worked out the input, so they come into force afterwards.
+        low, high = system.ESST1A.VIMIN.v, system.ESST1A.VIMAX.v
+        limits = low.copy(), high.copy()
+        low[:], high[:] = -OPEN, OPEN
         system.TDS.init()
+        low[:], high[:] = limits
         for (name, index), lags in self._lags:
             for state, seconds in lags.items():
                 dae.Tf[system.models[name].states[state].a[index]] = seconds
         if system.HYGOV.n:
             _limit_gates(system)
 
+    def _hold_dead_islands(self) -> None:
+        """An island with no rotor has no angle to follow, so it stays as it is. Every event leaves it outside."""
+        island = islands(self.case)
+        dead = ~np.isin(island, island[self.terminals[self.rotors]])
+        self.take_out("buses", np.flatnonzero(dead).tolist())
+        self.take_out("generators", np.flatnonzero(dead[self.terminals]).tolist())
+
     def rotor(self, row: int) -> tuple[int, int, float]:
         """The addresses of the angle and the speed of a unit's machine, and its 2H on the system base."""
-        name, index = next(part for part in self._parts["generators", row] if part[0] in ("GENCLS", "GENROU"))
+        name, index = next(part for part in self._parts["generators", row] if part[0] in _ROTORS)
         model = self.system.models[name]
         return int(model.delta.a[index]), int(model.omega.a[index]), float(model.M.v[index])
 

@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     from ufls_toolkit.validation.andes_system import AndesGrid
 
 LONGEST_STEP_S = 0.05
+_UNDAMPED_STEP_S = 0.005  # the trapezoidal rule slows a swing a little, and in an undamped one that adds up
 _FAST_TRANSIENT_S = 0.3  # the step stays at its shortest for this long after a switching
-_STEP_ERROR_HZ = 5e-4  # how far a speed may end from its extrapolation, which goes as the step cubed
+_STEP_ERROR_HZ = 7e-5  # how far a speed may end from its extrapolation, which goes as the step cubed
 _FLAT_RESIDUAL = 1e-4
 _FLAT_HZ = 1e-3
 _FLAT_PU = 1e-3
@@ -37,19 +38,27 @@ _REPORT_EVERY_S = 5.0
 
 
 def replay(
-    case: Case, event: Event | None, scheme: Scheme, study: Study, end_s: float, progress: Progress = silent
+    case: Case,
+    event: Event | None,
+    scheme: Scheme,
+    study: Study,
+    end_s: float,
+    progress: Progress = silent,
+    slip_allowance_mva: float = 0.0,
 ) -> Trajectory:
     """Run a scheme on a working case until `end_s`, or until the failure that the trajectory then carries.
+
+    Units that lose synchronism are tripped, as their own out-of-step protection would, for as long as their ratings
+    add up to no more than `slip_allowance_mva`. They are then in `unit_trips`. Beyond that it is a failure.
 
     Raises SolverError, naming the devices at fault, if the system does not stay flat until the event.
     """
     with _quiet():
         from ufls_toolkit.validation.andes_system import AndesGrid  # importing ANDES takes a second
 
-        relays, protection = Relays(case, scheme), Protection(case)
         progress(f"ANDES: building {len(case.buses):,} buses")
         try:
-            return _Run(AndesGrid(case, study), relays, protection, scheme, study).through(event, end_s, progress)
+            return _Run(AndesGrid(case, study), event, scheme, study, slip_allowance_mva).until(end_s, progress)
         finally:
             gc.collect()  # an ANDES system is one large cycle of references
 
@@ -71,26 +80,30 @@ def _quiet() -> Iterator[None]:
 class _Run:
     """Time is counted in ticks of the study's step, from the event."""
 
-    def __init__(self, grid: AndesGrid, relays: Relays, protection: Protection, scheme: Scheme, study: Study) -> None:
-        self._grid, self._relays, self._protection = grid, relays, protection
+    def __init__(self, grid: AndesGrid, event: Event | None, scheme: Scheme, study: Study, slip_mva: float) -> None:
+        self._grid, self._event, self._scheme = grid, event, scheme
+        self._relays, self._protection = Relays(grid.case, scheme), Protection(grid.case)
         self._event_s, self._tick_s = study.simulation.event_s, study.simulation.step_s
         self._stepper = Stepper(grid.system, grid.frozen)
-        # No relay may start and finish within one step. Classical swings never die out, so their step never grows.
-        delays = [relay.pickup_s + relay.breaker_s for relay in (*scheme.blocks, *protection.relays)]
-        longest_s = min([LONGEST_STEP_S, *delays]) if grid.system.GENROU.n else 0.0
-        self._longest = max(int(longest_s / self._tick_s + 1e-6), 1)
+        self._record = Recorder(grid, event, self._stepper.z, slip_mva)
 
-    def through(self, event: Event | None, end_s: float, progress: Progress) -> Trajectory:
-        record = Recorder(self._grid, event, self._stepper.z)
-        self._stay_flat(record, min(self._event_s, end_s) if event else end_s)
+    def until(self, end_s: float, progress: Progress) -> Trajectory:
+        self._stay_flat(min(self._event_s, end_s) if self._event else end_s)
         failure = None
-        if event and end_s > self._event_s:
-            record.lose(self._grid.apply(event))
-            failure = self._settle(record) or self._follow(record, end_s, progress)
-        return record.trajectory(tuple(self._relays.trips), failure)
+        if self._event and end_s > self._event_s:
+            self._record.lose(self._grid.apply(self._event))
+            failure = self._settle(only_loads=False) or self._follow(end_s, progress)
+        return self._record.trajectory(tuple(self._relays.trips), failure)
 
-    def _stay_flat(self, record: Recorder, until_s: float) -> None:
-        grid, stepper = self._grid, self._stepper
+    def _longest_stride(self) -> int:
+        """No relay may start and finish within one step. Classical swings never die out, so their step never grows."""
+        delays = [block.pickup_s + block.breaker_s for block in self._scheme.blocks]
+        delays += [relay.pickup_s + relay.breaker_s for relay in self._protection.relays]
+        longest_s = min([LONGEST_STEP_S, *delays]) if self._grid.system.GENROU.n else 0.0
+        return max(int(longest_s / self._tick_s + 1e-6), 1)
+
+    def _stay_flat(self, until_s: float) -> None:
+        grid, stepper, record = self._grid, self._stepper, self._record
         start, unbalanced = stepper.z, np.flatnonzero(~(np.abs(stepper.rates) < _FLAT_RESIDUAL))
         if unbalanced.size:
             raise self._not_flat(unbalanced[np.argsort(-np.nan_to_num(np.abs(stepper.rates[unbalanced]), nan=np.inf))])
@@ -111,44 +124,49 @@ class _Run:
         devices = some(f"{place} ({model})" for place, model in owners)
         return SolverError(f"the system does not start flat in ANDES; check the dynamic data of {devices}")
 
-    def _follow(self, record: Recorder, end_s: float, progress: Progress) -> Failure | None:
-        stepper, last = self._stepper, math.ceil((end_s - self._event_s) / self._tick_s - 1e-6)
+    def _follow(self, end_s: float, progress: Progress) -> Failure | None:
+        stepper, record, longest = self._stepper, self._record, self._longest_stride()
+        parts = 1 if self._grid.system.GENROU.n else math.ceil(self._tick_s / _UNDAMPED_STEP_S - 1e-6)
         tick, stride, calm_s, report_s = 0, 1, self._event_s + _FAST_TRANSIENT_S, _REPORT_EVERY_S
-        while tick < last:
-            opening_s = min(self._relays.timers.next_opening_s, self._protection.timers.next_opening_s, end_s)
-            ticks = max(min(stride, math.ceil((opening_s - self._event_s) / self._tick_s - 1e-6) - tick), 1)
+        while tick < self._tick_at(end_s):
+            stop_s = min(self._relays.timers.next_opening_s, self._protection.timers.next_opening_s, end_s)
+            ticks = max(min(stride, self._tick_at(stop_s) - tick), 1)
             tick += ticks
             time_s = round(self._event_s + tick * self._tick_s, 9)
-            if not stepper.advance(time_s):
+            if not all(map(stepper.advance, np.linspace(stepper.time_s, time_s, parts + 1)[1:].tolist())):
                 return record.breakdown(time_s, stepper.heading, stepper.worst)
             hz, v = record.add(time_s, stepper.z)
+            tripped = record.trip_slipping(time_s, stepper.z)
             if failure := record.failure(time_s, stepper.z):
                 return failure
-            shed, tripped = self._relays.step(time_s, hz, v), record.trip(self._protection.step(time_s, hz), time_s)
-            if shed or tripped:
+            tripped += record.trip(self._protection.step(time_s, hz), time_s)
+            if self._relays.step(time_s, hz, v) or tripped:
                 self._grid.connect(self._relays.connected)
                 self._grid.take_out("generators", tripped)
-                if failure := self._settle(record):
+                if failure := self._settle(only_loads=not tripped):
                     return failure
                 stride, calm_s = 1, time_s + _FAST_TRANSIENT_S
-            elif time_s >= calm_s and self._longest > 1 and ticks == stride:
-                stride = self._next_stride(stride, record.speed_change_hz(stepper.surprise))
+            elif time_s >= calm_s and ticks == stride:
+                stride = min(_next_stride(stride, record.speed_change_hz(stepper.surprise)), longest)
             if time_s >= report_s:
                 progress(f"ANDES: {time_s:.0f} of {end_s:g} s")
                 report_s += _REPORT_EVERY_S
         return None
 
-    def _next_stride(self, stride: int, error_hz: float) -> int:
-        """Lengthen only with room to spare, since each change of step costs a factorisation."""
-        if error_hz > 2 * _STEP_ERROR_HZ:
-            return max(stride - 1, 1)
-        roomy = error_hz * ((stride + 1) / stride) ** 3 < _STEP_ERROR_HZ
-        return min(stride + 1, self._longest) if roomy else stride
+    def _tick_at(self, time_s: float) -> int:
+        """The first tick at or after a time."""
+        return math.ceil((time_s - self._event_s) / self._tick_s - 1e-6)
 
-    def _settle(self, record: Recorder) -> Failure | None:
-        stepper = self._stepper
+    def _settle(self, only_loads: bool) -> Failure | None:
+        stepper, record = self._stepper, self._record
         if failure := record.blackout(stepper.time_s):
             return failure
-        if not stepper.settle():
+        if not stepper.settle(only_loads):
             return record.breakdown(stepper.time_s, stepper.heading, stepper.worst)
         return record.failure(stepper.time_s, stepper.z)
+
+
+def _next_stride(stride: int, error_hz: float) -> int:
+    if error_hz > 2 * _STEP_ERROR_HZ:
+        return max(stride - 1, 1)
+    return stride + 1 if error_hz * ((stride + 1) / stride) ** 3 < _STEP_ERROR_HZ else stride
