@@ -13,7 +13,7 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
 
 _MODEL_NAME = re.compile(r"[A-Z][A-Z0-9_$&-]*")
-_RECORD_START = re.compile(r"""\s*\d+[\s,]+['"][A-Za-z]\w{3,}\s*['"]""")
+_RECORD_START = re.compile(r"""\s*\d+[\s,]+['"]?[A-Za-z]\w{3,}\s*['"]?[\s,]""")
 
 
 def read_dyr(path: FilePath) -> tuple[DyrRecord, ...]:

@@ -96,7 +96,7 @@ def count_up(start: float, step: float, stop: float) -> Floats:
 
 def call(name: str, arguments: list[Value]) -> Value:
     """One of the few functions that are understood."""
-    if name in LABEL_FUNCTIONS:
+    if name in LABEL_FUNCTIONS and not (name == "cellfun" and arguments and isinstance(arguments[0], str)):
         return UNEVALUATED
     if name in _ELEMENTWISE and len(arguments) == 1:
         return _ELEMENTWISE[name](numeric(arguments[0]))
