@@ -205,7 +205,7 @@ RULES = {
         _esac6a,
         f"The second lead-lag is folded into TE; no field current limiter. {_NO_TRANSDUCER}",
     ),
-    "ESAC8B": Rule("substituted", "AC8B", _esac8b, "No rectifier drop or demagnetisation; the PID does not wind up."),
+    "ESAC8B": Rule("substituted", "AC8B", _esac8b, "The PID does not wind up."),
     "ESAC4A": Rule("exact", "EXAC4", _exac4),
     "EXAC4": Rule("exact", "EXAC4", _exac4),
     "ESST1A": Rule("exact", "ESST1A", _esst1a),
