@@ -1,0 +1,96 @@
+"""What is kept of a period: plain numbers and text, which go over the wire and to disk alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ufls_toolkit.model.notes import Note
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.study import Study
+from ufls_toolkit.workflows.design import Handover
+
+EXCESS = 0.05
+"""Settings are kept while they shed at most this share more than new ones would."""
+
+Settings = dict[tuple[int, str, int], tuple[float, float, float, float]]
+
+
+def settings_of(scheme: Scheme) -> Settings:
+    """What the relays are told, by (bus, load id, stage). A block's MW follows the load and is no setting."""
+    return {(b.bus, b.load_id, b.stage): (b.threshold_hz, b.pickup_s, b.breaker_s, b.fraction) for b in scheme.blocks}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Some settings at one operating point, over all disturbances: the most shed and the worst frequencies."""
+
+    passed: bool = False
+    reason: str = ""
+    judge: str = ""  # empty when nothing could be simulated
+    armed_mw: float | None = None
+    shed_mw: float | None = None
+    mean_shed_mw: float | None = None
+    nadir_hz: float | None = None
+    settling_hz: float | None = None
+    backfeed_mw: float | None = None
+    too_high: bool = False  # only upper limits are broken
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The operating point."""
+
+    load_mw: float | None = None
+    der_mw: float | None = None
+    net_load_mw: float | None = None
+    inertia_mws: float | None = None
+    backfeeding_buses: int | None = None
+    lost_mw: float | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """One period. `scheme` holds the settings in its folder."""
+
+    verdict: Verdict
+    conditions: Conditions = Conditions()
+    scheme: Scheme | None = None
+    origin: Literal["designed", "last good", "none"] = "none"
+    warnings: tuple[str, ...] = ()
+    digest: str = ""
+    order: tuple[float, ...] = ()
+    checksums: dict[str, str] = field(default_factory=dict)  # of its files, by name
+    again: bool = False  # the failure was not the period's own, so the next run tries again
+    cpu_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A record with its files, and where the next design of the chain starts."""
+
+    record: Record
+    files: dict[str, bytes]
+    handover: Handover | None = None
+    started_from: Scheme | None = None
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The design at the base case, from which every chain starts, and the study with its disturbances fixed."""
+
+    digest: str
+    study: Study
+    notes: tuple[Note, ...]
+    limit_hz: float
+    handover: Handover | None = None
+    cpu_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """The fixed scheme on one period."""
+
+    digest: str
+    verdict: Verdict
+    cpu_s: float = 0.0

@@ -1,0 +1,76 @@
+"""The reference case fixes the disturbances for all periods, and its design is where every chain starts."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from ufls_toolkit.adaptive.periods import Plan, digest
+from ufls_toolkit.adaptive.records import Reference
+from ufls_toolkit.adaptive.store import Store
+from ufls_toolkit.model.errors import SolverError, UflsError
+from ufls_toolkit.model.notes import Note, Progress, some
+from ufls_toolkit.model.study import Disturbance, Study
+from ufls_toolkit.version import VERSION
+from ufls_toolkit.workflows.bench import Bench
+from ufls_toolkit.workflows.design import design_on
+from ufls_toolkit.workflows.pool import ClusterLost, Pool, TaskCrashed, one_thread
+
+_NAME = "reference"
+
+
+def find_reference(plan: Plan, study: Study, store: Store) -> tuple[Reference, Bench | None]:
+    """The base case, or the first snapshot that can be set up. The bench is None if its design is already stored.
+
+    An error here is the whole run's: the study does not fit the case.
+    """
+    stored, errors = store.load(_NAME, Reference), []
+    for own, period in plan.references():
+        key = digest(VERSION, own, study.model_dump_json())
+        if stored and stored.digest == key:
+            return stored, None
+        try:
+            with one_thread():
+                bench = Bench.of(plan.case(period), study)
+        except UflsError as error:
+            errors.append(error)
+            continue
+        return _fixed_on(bench, key, f"the snapshot {period.moment.label}" if period else "the base case"), bench
+    raise errors[0]
+
+
+def _fixed_on(bench: Bench, key: str, where: str) -> Reference:
+    study, events = bench.study, [predictor.event for predictor in bench.predictors]
+    picked = tuple(Disturbance(trip=event.label) for event in events[len(study.disturbance) :])
+    changes = {"disturbance": study.disturbance + picked, "generate": study.generate.model_copy(update={"count": 0})}
+    losses = some((f"({event.label}: {event.lost_mw:,.0f} MW)" for event in events), 4)
+    text = f"Every period loses the same units or branches, whose MW follow the dispatch. In {where}: {losses}."
+    notes = [Note(text + " The toolkit picked units there." * bool(picked))]
+    method = "collocation" if study.solver.method == "collocation" else "the direct method"
+    notes.append(Note(f"The first design is made on {where} by {method}; the direct method takes it to each period."))
+    return Reference(
+        key, study.model_copy(update=changes), tuple(notes), min(hz for _, hz in bench.criteria.lower.points)
+    )
+
+
+def design_reference(
+    reference: Reference, bench: Bench, store: Store, pool: Pool | None, progress: Progress
+) -> Reference:
+    """With no passing design here, each chain starts from nothing."""
+    started = time.process_time()
+    try:
+        with one_thread():
+            result, handover = design_on(bench, lambda text: progress(f"first design: {text}"), pool)
+        cause = "" if result.passed else result.reason
+    except (ClusterLost, TaskCrashed):
+        raise
+    except SolverError as error:
+        cause = str(error)
+    if cause:
+        note = Note(f"The first design failed ({cause}), so each chain of periods starts from nothing.")
+        reference = replace(reference, notes=(*reference.notes, note))
+    else:
+        reference = replace(reference, handover=handover)
+    reference = replace(reference, cpu_s=time.process_time() - started)
+    store.save(_NAME, reference)
+    return reference

@@ -1,0 +1,177 @@
+"""The order of the work, such that no result depends on how many workers there are or when a run was stopped.
+
+Periods are cut into chains by their own times. A chain's first design starts from the reference design and each
+later one from the one before, so chains run side by side. These drafts are then published strictly in order of time.
+That pass knows the settings in force, and tries them wherever a draft did not start from them, or failed.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+from ufls_toolkit.adaptive import tasks
+from ufls_toolkit.adaptive.periods import Period, Plan, digest
+from ufls_toolkit.adaptive.records import Fixed, Outcome, Record, Reference, settings_of
+from ufls_toolkit.adaptive.store import Store
+from ufls_toolkit.adaptive.tasks import Task
+from ufls_toolkit.model.errors import UflsError
+from ufls_toolkit.model.notes import Progress
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.workflows.design import Handover
+from ufls_toolkit.workflows.pool import Pool, one_thread, task_error
+
+
+class Run:
+    """`records` holds the periods that are done, and grows."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        reference: Reference,
+        store: Store,
+        records: dict[str, Record],
+        pool: Pool | None,
+        progress: Progress,
+    ) -> None:
+        self._plan, self._reference, self._store, self._records = plan, reference, store, records
+        self._pool, self._progress = pool, progress
+        self._in_hand = 0
+        self._next = 0  # the first period that is not published
+        self._held: Scheme | None = None
+        self._trying = False
+        self._drafted: set[str] = set()
+        self._chains: deque[tuple[deque[Period], Period | None]] = deque()
+
+    def design(self, chain_hours: float, held: Scheme | None) -> None:
+        """Design and publish every period that is not done. `held` is what the relays hold before the first."""
+        self._held = held
+        spans = groupby(self._plan.periods, key=lambda period: period.moment.clock_s // (3600 * chain_hours))
+        self._chains = deque((deque(periods), None) for _, periods in spans)
+        while self._next < len(self._plan.periods):
+            self._publish()
+            if self._chains and self._has_room():
+                self._advance(*self._chains.popleft())
+            elif self._in_hand:
+                self._collect()
+
+    def compare(self, scheme: Scheme, periods: list[Period], fixed: dict[str, Fixed]) -> None:
+        """Judge the fixed scheme on these periods."""
+
+        def keep(period: Period, found: Fixed | UflsError) -> None:
+            if isinstance(found, Fixed):
+                fixed[period.name] = replace(found, digest=fixed_digest(period, scheme))
+                self._store.save(f"{period.name}.fixed", fixed[period.name])
+
+        for number, period in enumerate(periods, start=1):
+            while not self._has_room():
+                self._collect()
+            self._progress(f"trying the fixed scheme on {period.moment.label} ({number} of {len(periods)})")
+            self._start(tasks.judge_fixed, self._task(period, Handover(scheme)), partial(keep, period))
+        while self._in_hand:
+            self._collect()
+
+    def _task(self, period: Period, last: Handover | None, own: Record | None = None) -> Task:
+        return Task(self._plan.point(period), self._reference.study, last, own)
+
+    def _has_room(self) -> bool:
+        return not self._in_hand or bool(self._pool and self._in_hand < self._pool.size)
+
+    def _start(self, function: Callable[[Task], Any], task: Task, then: Callable[[Any], None]) -> None:
+        if self._pool:
+            self._pool.submit(function, task, then)
+            self._in_hand += 1
+            return
+        try:
+            with one_thread():
+                outcome = function(task)
+        except Exception as error:  # as a worker would report it
+            outcome = task_error(error)
+        then(outcome)
+
+    def _collect(self) -> None:
+        assert self._pool
+        then, outcome = self._pool.take()
+        self._in_hand -= 1
+        then(outcome)
+
+    def _draft(self, period: Period) -> Outcome | None:
+        draft = self._store.load(f"{period.name}.draft", Outcome)
+        return draft if draft and draft.record.digest == period.digest else None
+
+    def _advance(self, chain: deque[Period], before: Period | None) -> None:
+        """Start a chain's first period that has no design yet."""
+        while chain and (chain[0].name in self._records or self._draft(chain[0])):
+            before = chain.popleft()
+            self._drafted.add(before.name)
+        if not chain:
+            return
+        if before is None:
+            last = self._reference.handover
+        elif before.name not in self._records and (draft := self._draft(before)):
+            last = draft.handover
+        else:
+            last = self._store.load(f"{before.name}.start", Handover)
+        period = chain.popleft()
+        task = self._task(period, last)
+
+        def keep(outcome: Outcome | UflsError) -> None:
+            if isinstance(outcome, UflsError):
+                outcome = tasks.unsolved(task, outcome)
+            record = replace(outcome.record, digest=period.digest, order=period.moment.order)
+            self._store.save(f"{period.name}.draft", replace(outcome, record=record))
+            self._drafted.add(period.name)
+            # Early chains go on first, but the last few take turns, so that all workers finish together.
+            turns = self._pool and len(self._chains) < 2 * self._pool.size
+            if chain:
+                self._chains.insert(len(self._chains) if turns else 0, (chain, period))
+
+        self._progress(f"designing {period.moment.label} ({len(self._records)} of {len(self._plan.periods)} done)")
+        self._start(tasks.design_period, task, keep)
+
+    def _publish(self) -> None:
+        periods = self._plan.periods
+        while self._next < len(periods) and not self._trying:
+            period = periods[self._next]
+            if record := self._records.get(period.name):
+                self._held = record.scheme if record.verdict.passed else self._held
+                self._next += 1
+            elif period.name in self._drafted and self._has_room():
+                self._settle(period)
+            else:
+                return
+
+    def _settle(self, period: Period) -> None:
+        """Publish a draft, or in its place the settings in force."""
+        draft, held = self._draft(period), self._held
+        if draft is None:
+            raise UflsError(f"the work on {period.name} has gone from {self._store.folder}; run again")
+        own = draft.record
+
+        def publish(tried: Outcome | UflsError | None) -> None:
+            if isinstance(tried, UflsError):
+                tried = None if own.verdict.passed else tasks.unsolved(task, tried, held)
+            final = draft
+            if tried:
+                record = replace(tried.record, digest=own.digest, order=own.order, cpu_s=own.cpu_s + tried.record.cpu_s)
+                final = Outcome(record, tried.files, draft.handover)
+            self._records[period.name] = self._store.publish(period.name, final)
+            self._trying = False
+
+        weighed = [settings_of(scheme) for scheme in (own.scheme, draft.started_from) if scheme]
+        if held is None or (own.verdict.passed and settings_of(held) in weighed):
+            publish(None)
+            return
+        self._progress(f"trying the last good settings on {period.moment.label}")
+        self._trying = True
+        task = self._task(period, Handover(held, draft.handover.corrections if draft.handover else ()), own)
+        self._start(tasks.keep_settings if own.verdict.passed else tasks.fall_back, task, publish)
+
+
+def fixed_digest(period: Period, scheme: Scheme) -> str:
+    """Of the inputs to the fixed scheme's verdict on a period."""
+    return digest(period.digest, sorted(settings_of(scheme).items()))

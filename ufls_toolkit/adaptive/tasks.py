@@ -1,0 +1,203 @@
+"""The work on one period. It may run on any machine, so it reads and writes no file."""
+
+from __future__ import annotations
+
+import gc
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Literal
+
+from ufls_toolkit.adaptive.dispatch import operating_point
+from ufls_toolkit.adaptive.periods import Point
+from ufls_toolkit.adaptive.records import EXCESS, Conditions, Fixed, Outcome, Record, Verdict, settings_of
+from ufls_toolkit.design.even import backfeed_mw
+from ufls_toolkit.dynamics.controls import live_rows
+from ufls_toolkit.dynamics.reduction import unit_summary
+from ufls_toolkit.dynamics.selection import device_rows
+from ufls_toolkit.export.relay_records import relay_records
+from ufls_toolkit.export.result import result_files
+from ufls_toolkit.export.result_json import json_text, judge_name
+from ufls_toolkit.export.settings import settings_csv
+from ufls_toolkit.model.case import Case
+from ufls_toolkit.model.errors import InputError, SolverError
+from ufls_toolkit.model.notes import Note, some
+from ufls_toolkit.model.result import Result
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.study import Study
+from ufls_toolkit.report.html import render_report
+from ufls_toolkit.report.timeline import PLOTLY_FILE, render_unsolved
+from ufls_toolkit.workflows.bench import Bench
+from ufls_toolkit.workflows.design import Handover, design_on
+from ufls_toolkit.workflows.pool import TaskCrashed, task_error
+from ufls_toolkit.workflows.replay import replay_on
+
+
+@dataclass(frozen=True)
+class Task:
+    """A period with the settings to start from or to try, and its own design once that is known."""
+
+    point: Point
+    study: Study
+    last: Handover | None
+    own: Record | None = None
+
+
+def design_period(task: Task) -> Outcome:
+    """New settings, starting from the last. A failed period passes its start on."""
+    started = time.process_time()
+    try:
+        result, handover = design_on(_bench(task), last=task.last, excess=EXCESS)
+        outcome = replace(_outcome(result), handover=handover if result.passed else task.last)
+    except Exception as error:  # no fault of one period may end a year's run
+        outcome = unsolved(task, error)
+    return _timed(replace(outcome, started_from=task.last and task.last.scheme), started)
+
+
+def keep_settings(task: Task) -> Outcome | None:
+    """The last good settings on this period, if they pass and shed little more than its own design."""
+    assert task.last and task.own
+    started, most_mw = time.process_time(), (1 + EXCESS) * (task.own.verdict.mean_shed_mw or 0.0) + 1e-6
+    bench, scheme = _bench(task), task.last.scheme
+    if _broken_rules(bench, scheme):
+        return None
+    for predictor, correction in zip(bench.predictors, task.last.corrections, strict=False):
+        predictor.correct(correction)
+    expected = [predictor.predict(bench.blocks.design_of(scheme)) for predictor in bench.predictors]
+    if max(p.shortfall_hz for p in expected) > 0 or fmean(p.run.assessment.shed_mw for p in expected) > most_mw:
+        return None  # not worth a replay
+    bench = Bench(bench.case, bench.study)  # without the corrections
+    bench.notes.append(Note("The last period's settings are kept: they pass, and shed little more than new ones."))
+    result = replay_on(bench, scheme)
+    if not result.passed or (_verdict(result).mean_shed_mw or 0.0) > most_mw:
+        return None
+    return _timed(_outcome(result, "last good"), started)
+
+
+def fall_back(task: Task) -> Outcome:
+    """The last good settings on a period whose own design failed. They are what the relays still hold."""
+    assert task.last and task.own
+    started, cause = time.process_time(), task.own.verdict.reason
+    try:
+        bench = _bench(task)
+        bench.notes.append(Note(f"This period's design failed ({cause}), so these are the last good settings.", True))
+        result = replay_on(bench, task.last.scheme)
+        outcome = _outcome(replace(result, unmet=_broken_rules(bench, task.last.scheme)), "last good")
+    except Exception as error:
+        return unsolved(task, error, task.last.scheme)
+    verdict = outcome.record.verdict
+    reason = f"{cause}; the last good settings {'pass' if verdict.passed else f'fail too: {verdict.reason}'}"
+    record = replace(outcome.record, verdict=replace(verdict, reason=reason), again=task.own.again)
+    return _timed(replace(outcome, record=record), started)
+
+
+def judge_fixed(task: Task) -> Fixed:
+    """The fixed scheme on this period."""
+    assert task.last
+    started = time.process_time()
+    try:
+        verdict = _verdict(replay_on(_bench(task), task.last.scheme))
+    except Exception as error:
+        verdict = Verdict(reason=str(task_error(error)))
+    gc.collect()
+    return Fixed("", verdict, time.process_time() - started)
+
+
+def unsolved(task: Task, error: Exception, held: Scheme | None = None) -> Outcome:
+    """A period that could not be simulated. With no settings to hold there is no settings.csv, for an empty one
+    would tell the relays to disarm."""
+    cause = str(task_error(error))
+    if task.own and task.own.verdict.reason != cause:
+        cause = f"{task.own.verdict.reason}; then, with the last good settings: {cause}"
+    content = {"passed": False, "reason": cause, "judge": None, "method": None, "engine": None, "armed_mw": None}
+    files = {"report.html": render_unsolved(task.point.label, cause, held is not None)}
+    if held is not None:
+        warning = f"NOT VERIFIED for {task.point.label}: {cause}. These are the last good settings."
+        files |= {"settings.csv": settings_csv(held), "relays.dyr": relay_records(held, [warning])}
+    files["result.json"] = json_text({**content, "scenarios": []})
+    again = isinstance(task_error(error), TaskCrashed) or bool(task.own and task.own.again)
+    record = Record(Verdict(reason=cause), scheme=held, origin="none" if held is None else "last good", again=again)
+    return Outcome(record, _encoded(files), task.last)
+
+
+def _bench(task: Task) -> Bench:
+    point = task.point
+    if point.fault or point.case is None:
+        raise InputError(point.fault)
+    case = replace(point.case, name=f"{point.case.name} at {point.label}") if point.step else point.case
+    case = operating_point(case, point.step) if point.step else case
+    study, notes = _without_stopped_units(case, task.study)
+    return Bench.of(case.noting(*notes), study)
+
+
+def _without_stopped_units(case: Case, study: Study) -> tuple[Study, list[Note]]:
+    running, stopped = case.generators[live_rows(case)["generators"]], []
+
+    def still_running(names: str) -> str:
+        kept = []
+        for name in filter(None, map(str.strip, names.replace(";", ",").split(","))):
+            try:
+                device_rows(case, running, name, "unit")
+                kept.append(name)
+            except InputError:  # the names were checked on the reference case
+                stopped.append(name)
+        return ",".join(kept)
+
+    reduced = (d.model_copy(update={"trip": still_running(d.trip)}) for d in study.disturbance)
+    left = tuple(dict.fromkeys(d for d in reduced if d.trip or d.open.strip() or d.imports.strip() or d.island_areas))
+    names = some(dict.fromkeys(stopped))
+    if not left:
+        raise SolverError(f"there is no disturbance to design for: units {names} are not in service")
+    notes = [Note(f"Units {names} are not in service, so the disturbances leave them out.", True)] if names else []
+    swaps = tuple(s.model_copy(update={"units": units}) for s in study.inverter if (units := still_running(s.units)))
+    return study.model_copy(update={"disturbance": left, "inverter": swaps}), notes
+
+
+def _broken_rules(bench: Bench, scheme: Scheme) -> tuple[str, ...]:
+    """What a design would not have done here, beside breaking the criteria."""
+    blocks = bench.blocks
+    design = blocks.design_of(scheme)
+    broken = [text for _, text in blocks.quota_misses(design)]
+    if barred := sorted({key[:2] for key in settings_of(scheme).keys() - settings_of(blocks.scheme(design)).keys()}):
+        names = some(f"{bus}:{id_}" for bus, id_ in barred)
+        broken.append(f"loads {names} are armed, but now feed back or have no demand")
+    return tuple(broken)
+
+
+def _verdict(result: Result) -> Verdict:
+    runs = [scenario.verdict.assessment for scenario in result.scenarios]
+    whole = [run.settling_hz for run in runs if run.failure is None]
+    broken = {margin.limit for run in runs for margin in run.margins if not margin.margin >= 0}
+    return Verdict(
+        result.passed,
+        result.reason,
+        judge_name(result.replayed),
+        result.armed_mw,
+        max(run.shed_mw for run in runs),
+        fmean(run.shed_mw for run in runs),
+        min(run.nadir_hz for run in runs),
+        max(whole, key=lambda hz: abs(hz - result.case.frequency_hz), default=None),
+        float(backfeed_mw(result.case, result.scheme)),
+        bool(broken) and broken <= {"peak", "settling high"} and len(whole) == len(runs),
+    )
+
+
+def _outcome(result: Result, origin: Literal["designed", "last good"] = "designed") -> Outcome:
+    case = result.case
+    load_mw, net_mw = float(case.gross_demand().real.sum()), float(case.net_demand().real.sum())
+    inertia_mws = float(unit_summary(case)["inertia_mws"].sum())
+    lost_mw = max(scenario.event.lost_mw for scenario in result.scenarios)
+    conditions = Conditions(load_mw, load_mw - net_mw, net_mw, inertia_mws, len(result.backfeeding_buses), lost_mw)
+    warnings = tuple(note.text for note in result.notes if note.warning)
+    files = {"report.html": render_report(result, f"../{PLOTLY_FILE}"), **result_files(result)}
+    return Outcome(Record(_verdict(result), conditions, result.scheme, origin, warnings), _encoded(files))
+
+
+def _encoded(files: Mapping[str, str | bytes]) -> dict[str, bytes]:
+    return {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}
+
+
+def _timed(outcome: Outcome, started: float) -> Outcome:
+    gc.collect()  # an ANDES system is full of cycles, and large
+    return replace(outcome, record=replace(outcome.record, cpu_s=time.process_time() - started))

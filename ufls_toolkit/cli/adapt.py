@@ -1,0 +1,85 @@
+"""`ufls adapt`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ufls_toolkit.cli import options
+from ufls_toolkit.cli.app import DyrArgument, OutOption, app, out, print_notes, progress
+
+if TYPE_CHECKING:
+    from ufls_toolkit.workflows.adapt import Adaptation
+
+_MOST_LINES = 48
+
+
+@app.command()
+def adapt(
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help="A base case, by file or name, or a folder of snapshots.")
+    ],
+    folder: OutOption,
+    dyr: DyrArgument = None,
+    profile: Annotated[
+        str | None, typer.Option(metavar="FILE", help="csv or xlsx: time, load, der, units_off. Example: sunny-day.")
+    ] = None,
+    trip: options.Trip = None,
+    study: options.StudyFile = None,
+    criteria: options.CriteriaName = None,
+    nadir: options.Nadir = None,
+    models: options.ModelsName = None,
+    no_replay: options.NoReplay = False,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of the profile, as Europe/Berlin.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 01/02/2026.")] = None,
+    chain_hours: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Longer chains make fewer changes; shorter ones use more workers.")
+    ] = 6,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Design and verify settings for every period of a profile. Run again, it does only what is new."""
+    options.check_folder(folder)
+    from ufls_toolkit.workflows.adapt import adapt_scheme
+
+    chosen: dict[str, Any] = {"criteria": criteria, "nadir_hz": nadir, "models": models}  # Study checks them
+    with progress() as tell:
+        outcome = adapt_scheme(
+            case,
+            dyr,
+            out=folder,
+            profile=profile,
+            trip=trip,
+            study=study,
+            replay=False if no_replay else None,
+            timezone=timezone,
+            date_order=date_order,
+            chain_hours=chain_hours,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=tell,
+            **chosen,
+        )
+    _print(outcome)
+    out.print(f"summary.csv, changes.csv, report.html and a folder for each period are in {folder}")
+    raise typer.Exit(0 if outcome.passed else 1)
+
+
+def _print(outcome: Adaptation) -> None:
+    summary = outcome.summary
+    failed = summary[~summary["passed"]]
+    print_notes(outcome.notes)
+    for row in (summary if len(summary) <= _MOST_LINES else failed[:_MOST_LINES]).to_dict("records"):
+        figures = "{armed_mw:,.1f} MW armed, nadir {nadir_hz:.3f} Hz, changes {changes}".format(**row)
+        details = filter(None, (figures if row["passed"] else "", row["reason"]))
+        out.print(f"{'pass' if row['passed'] else 'FAIL'}  {row['time']}: {'; '.join(details)}")
+    if counts := summary["fixed_outcome"][summary["fixed_outcome"] != ""].value_counts().to_dict():
+        listed = ", ".join(f"{name} in {count}" for name, count in sorted(counts.items()))
+        out.print(f"A fixed scheme designed at peak {listed} of the periods.")
+    out.print(f"Periods done in this run: {outcome.designed}; already there: {len(summary) - outcome.designed}.")
+    if outcome.passed:
+        judge = "in ANDES" if (summary["judge"] == "ANDES").all() else "in the built-in simulator only"
+        out.print(f"PASSED {judge}: every period, with {summary['changes'].sum()} changes in all.", style="bold green")
+    else:
+        out.print(f"FAILED: {len(failed)} of {len(summary)} periods have no verified settings.", style="bold red")
