@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ufls_toolkit.dynamics.network import terminal_rows
+from ufls_toolkit.dynamics.reduction import RELAY_MODEL
 from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import DyrRecord
@@ -33,7 +33,6 @@ RULES: dict[str, Rule] = {
 
 Use = tuple[Literal["exact", "substituted", "ignored"], str, str]  # the treatment, what it is used as, the rule
 
-_LOAD_RELAY = re.compile(r"(LDSH|LDS3|LDST|DLSH)(BL|OW|ZN|AR|AL)")
 _UNKNOWN: Use = ("ignored", "", "ANDES has no such model, and there is no rule for a substitute.")
 _NO_UNIT: Use = ("ignored", "", "No such unit is in service.")
 _SUPERSEDED: Use = ("ignored", "", "Another record takes the same place in this unit.")
@@ -43,7 +42,7 @@ _TYPICAL: Use = ("substituted", "SEXS", "An unknown exciter: typical values stan
 _WARNINGS = (Remark.SECOND_SHAFT, Remark.CHARGING, Remark.NO_GAIN)
 
 TORQUE_NOTE = Note(
-    "In ANDES, as in PSS/E without network frequency dependence, a detailed machine's torque is its turbine's power "
+    "In ANDES, as in PSS/E, a detailed machine's torque is its turbine's power "
     "over its speed. That helps like a load that falls by 1 % for each 1 % of frequency."
 )
 
@@ -80,7 +79,7 @@ def plan(case: Case) -> Plan:
             units = list(protection.unit_relay(case, record).units)
             use: Use = ("exact", "definite-time relay", "") if units else _NO_UNIT
             result.uses.append((record, use, float(generators["p_mw"].iloc[units].sum())))
-        elif not _LOAD_RELAY.fullmatch(record.model):
+        elif not RELAY_MODEL.fullmatch(record.model):
             otherwise = _UNKNOWN if record.model not in RULES else _NO_UNIT if mw is None else _SUPERSEDED
             result.uses.append((record, used.get(id(record), otherwise), mw or 0.0))
     return result
