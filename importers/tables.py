@@ -25,6 +25,7 @@ MAX_CELLS = 20_000_000
 _HEADER_WITHIN_ROWS = 50
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019 \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_COMMENT = re.compile(r"#(?![A-ZÄÖÜ¡¿/0]+[!?]|N/[AV]\b|#+$)")  # #REF!, #N/A and their kin are a spreadsheet's errors
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and about one to others
 
 
@@ -182,7 +183,7 @@ def table_in(
     start = _best_header(grid, required, optional)[1]
     line, cells = grid[start]
     header = tuple(map(_as_text, cells))
-    body = [row for row in grid[start + 1 :] if row[1] != cells and not str(row[1][0]).startswith("#")]
+    body = [row for row in grid[start + 1 :] if row[1] != cells and not _COMMENT.match(str(row[1][0]))]
     found = Table(path, header, line, body, notes, separator, sheet)
     if missing := [name for name in required if not found.has(name)]:
         raise found.error(f"the header has no column {', '.join(missing)}; it needs {', '.join(required)}", line)

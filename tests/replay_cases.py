@@ -78,9 +78,9 @@ def run(case, event=LOSS, scheme=NO_SCHEME, end_s=10.0, study=CONSTANT_POWER):
     return replay(case, event, scheme, study, end_s)
 
 
-def droop_hz(deficit_mw, governed_mva=1000, turbines_mw=600):
-    """Where frequency settles under a 5 % droop. The torque of a detailed machine's turbine rises as it slows."""
-    return 60 * (1 - deficit_mw / (governed_mva / 0.05 + turbines_mw))
+def droop_hz(deficit_mw, governed_mva=1000):
+    """Where frequency settles under a 5 % droop."""
+    return 60 * (1 - deficit_mw / (governed_mva / 0.05))
 
 
 def record(bus, model, **changes):

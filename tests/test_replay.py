@@ -206,7 +206,8 @@ def test_losing_the_last_machine_is_a_collapse():
 def test_loss_of_synchronism_names_the_unit():
     losing_field = record(3, "SEXS", K=-5000.0, TATB=1.0, EMIN=0.0)
     case = star(record(1, "GENCLS", H=0.0), record(3, "GENROU", Td10=1.0), losing_field, x_pu=0.03)
-    failed, allowed = (replay.replay(case, BIG_LOSS, Scheme(), Study(), 8, slip_allowance_mva=mva) for mva in (99, 100))
+    studies = (Study(simulation={"slip_allowance_mva": mva}) for mva in (99, 100))
+    failed, allowed = (replay.replay(case, BIG_LOSS, Scheme(), study, 8) for study in studies)
     assert (failed.failure.kind, failed.failure.place) == ("loss of synchronism", "unit 3:1")
     assert (allowed.failure, allowed.unit_trips) == (None, (("3:1", failed.failure.time_s),))
 

@@ -13,7 +13,7 @@ from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.layouts import LAYOUTS, Role, parameters, records_by_unit
-from ufls_toolkit.validation.mapping import RULES, TORQUE_NOTE, replay_model_uses, replay_notes
+from ufls_toolkit.validation.mapping import RULES, replay_model_uses, replay_notes
 
 BENEATH = {
     Role.EXCITER: ["GENROU"],
@@ -186,9 +186,9 @@ def test_every_record_is_accounted_for():
 
 
 def test_repairs_are_noted_and_sound_data_is_not():
-    assert replay_notes(crowd([unit(model) for model in RULES])) == (TORQUE_NOTE,)
+    assert replay_notes(crowd([unit(model) for model in RULES])) == ()
     case = star(record(2, "GENROU", Xl=0.5, S12=0.05), record(2, "TGOV1", VMAX=0.5), record(2, "SEXS", K=0.0))
-    texts = [note.text for note in replay_notes(case) if note != TORQUE_NOTE]
+    texts = [note.text for note in replay_notes(case)]
     assert [text.rstrip(".").split()[-1] for text in texts] == ["TGOV1", "GENROU", "GENROU", "SEXS"]
     assert run(case, end_s=1.2).failure is None
 

@@ -39,8 +39,7 @@ def _round_rotor(unit: Unit, v: Values) -> None:
 
     reactances = {"xd": xd, "xq": xq, "xd1": xd1, "xq1": xq1, "xd2": xd2, "xq2": xd2, "xl": xl}
     rest = pick(v, "Td10 Td20 Tq20") | {"Tq10": v["Tq10"] or 1.0, "S10": curve.s1, "S12": curve.s2}
-    # PSS/E drives the rotor with the torque Pm / (1 + speed), ANDES with Pm. To first order that is a damping of Pm.
-    unit.add("GENROU", _rotor(unit, v) | reactances | rest | {"D": v["D"] + unit.mechanical_pu})
+    unit.add("GENROU", _rotor(unit, v) | reactances | rest)
 
 
 def _salient_pole(unit: Unit, v: Values) -> None:

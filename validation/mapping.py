@@ -41,11 +41,6 @@ _LEFT_OUT: Use = ("ignored", "", "Its values cannot be used; the notes say why."
 _TYPICAL: Use = ("substituted", "SEXS", "An unknown exciter: typical values stand in for the record's own.")
 _WARNINGS = (Remark.SECOND_SHAFT, Remark.CHARGING, Remark.NO_GAIN)
 
-TORQUE_NOTE = Note(
-    "In ANDES, as in PSS/E, a detailed machine's torque is its turbine's power "
-    "over its speed. That helps like a load that falls by 1 % for each 1 % of frequency."
-)
-
 
 @dataclass
 class Plan:
@@ -158,8 +153,6 @@ def replay_notes(case: Case) -> tuple[Note, ...]:
         notes.append(Note(f"In ANDES, a typical exciter stands in for unknown ones: {some(typical)}.", warning=True))
     if idle := [f"{r.bus}:{r.id} {r.model}" for r, use, _ in mapped.uses if use in (_NOTHING_TO_DRIVE, _SUPERSEDED)]:
         notes.append(Note(f"The replay leaves out records that are superseded or have nothing to drive: {some(idle)}."))
-    if any(device.model == "GENROU" for unit in mapped.units for device in unit.devices):
-        notes.append(TORQUE_NOTE)
     for kind in Remark:
         if places := dict.fromkeys(place for unit in mapped.units for k, place in unit.remarks if k is kind):
             notes.append(Note(kind.value.format(some(places)), warning=kind in _WARNINGS))

@@ -44,12 +44,11 @@ def replay(
     study: Study,
     end_s: float,
     progress: Progress = silent,
-    slip_allowance_mva: float = 0.0,
 ) -> Trajectory:
     """Run a scheme on a working case until `end_s`, or until the failure that the trajectory then carries.
 
     Units that lose synchronism are tripped, as their own out-of-step protection would, for as long as their ratings
-    add up to no more than `slip_allowance_mva`. They are then in `unit_trips`. Beyond that it is a failure.
+    add up to no more than the study's allowance. They are then in `unit_trips`. Beyond that it is a failure.
 
     Raises SolverError, naming the devices at fault, if the system does not stay flat until the event.
     """
@@ -58,7 +57,7 @@ def replay(
 
         progress(f"ANDES: building {len(case.buses):,} buses")
         try:
-            return _Run(AndesGrid(case, study), event, scheme, study, slip_allowance_mva).until(end_s, progress)
+            return _Run(AndesGrid(case, study), event, scheme, study).until(end_s, progress)
         finally:
             gc.collect()  # an ANDES system is one large cycle of references
 
@@ -80,12 +79,12 @@ def _quiet() -> Iterator[None]:
 class _Run:
     """Time is counted in ticks of the study's step, from the event."""
 
-    def __init__(self, grid: AndesGrid, event: Event | None, scheme: Scheme, study: Study, slip_mva: float) -> None:
+    def __init__(self, grid: AndesGrid, event: Event | None, scheme: Scheme, study: Study) -> None:
         self._grid, self._event, self._scheme = grid, event, scheme
         self._relays, self._protection = Relays(grid.case, scheme), Protection(grid.case)
         self._event_s, self._tick_s = study.simulation.event_s, study.simulation.step_s
         self._stepper = Stepper(grid.system, grid.frozen)
-        self._record = Recorder(grid, event, self._stepper.z, slip_mva)
+        self._record = Recorder(grid, event, self._stepper.z, study.simulation.slip_allowance_mva)
 
     def until(self, end_s: float, progress: Progress) -> Trajectory:
         self._stay_flat(min(self._event_s, end_s) if self._event else end_s)

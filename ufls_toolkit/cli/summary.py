@@ -47,7 +47,8 @@ def _method(search: Search, result: Result) -> str:
     if search.untuned_mw is not None:
         parts.append(f"{search.untuned_mw:,.1f} MW before tuning, {result.armed_mw:,.1f} MW after")
     if search.relaxed_mw is not None:
-        parts.append(f"divisible blocks would shed about {search.relaxed_mw:,.1f} MW (an estimate, not a bound)")
+        mean = " on average" if len(result.scenarios) > 1 else ""
+        parts.append(f"divisible blocks would shed about {search.relaxed_mw:,.1f} MW{mean} (an estimate, not a bound)")
     parts.append(f"{search.simulations} simulations, {search.replays} replays, {result.seconds:.0f} s")
     return "; ".join(parts) + "."
 
@@ -57,8 +58,10 @@ def _scenario(scenario: Scenario) -> str:
     text = (
         f"{'pass' if found.passed else 'FAIL'}  {some(event.label.split(','), 8).replace(', ', ',')}"
         f"{' (added)' if scenario.added else ''}: {event.lost_mw:,.0f} MW lost, {found.shed_mw:,.1f} MW shed, "
-        f"nadir {found.nadir_hz:.3f} Hz, ends at {found.settling_hz:.3f} Hz"
     )
+    if found.failure:
+        return f"{text}{found.failure}"
+    text += f"nadir {found.nadir_hz:.3f} Hz, ends at {found.settling_hz:.3f} Hz"
     if scenario.difference_hz is not None:
         text += f"; our simulator lies within {scenario.difference_hz:.3f} Hz of ANDES"
     return text

@@ -30,7 +30,7 @@ class Between:
 
         With `fresh`, new losses are drawn until a whole draw passes.
         """
-        tuner = self._tuner
+        replayed = [p for p in predictors if p.correction.time_s and p.event.lost_mw > 0]
         for _ in range(_ROUNDS):
             if fresh:
                 given = {predictor.event.generators for predictor in predictors}
@@ -40,14 +40,22 @@ class Between:
                 self._round += 1
             shortfalls = {}
             for predictor in self.others(predictors):
-                if predictor not in self._hopeless and not tuner.clock.is_up():
-                    tuner.progress(f"trying a further loss of {predictor.event.lost_mw:,.0f} MW")
-                    shortfalls[predictor] = predictor.shortfall_of(design)
+                if predictor not in self._hopeless and not self._tuner.clock.is_up():
+                    shortfalls[predictor] = self._try(design, predictor, replayed)
             failing = sorted((p for p, hz in shortfalls.items() if hz > 0), key=lambda p: -shortfalls[p])
             if not failing:
                 break
             design = self._take_in(design, predictors, failing[:_TAKEN_PER_ROUND])
         return design
+
+    def _try(self, design: Thresholds, predictor: Predictor, replayed: Sequence[Predictor]) -> float:
+        """A further loss borrows the correction of the replayed one that is nearest in size."""
+        lost_mw = predictor.event.lost_mw
+        self._tuner.progress(f"trying a further loss of {lost_mw:,.0f} MW")
+        if replayed and not predictor.correction.time_s:
+            nearest = min(replayed, key=lambda other: abs(other.event.lost_mw - lost_mw))
+            predictor.correct(nearest.correction.scaled(min(lost_mw / nearest.event.lost_mw, 1.5)))
+        return predictor.shortfall_of(design)
 
     def others(self, predictors: Sequence[Predictor]) -> list[Predictor]:
         """The losses tried that are not part of the design."""

@@ -128,7 +128,7 @@ def propose(blocks: Blocks, step: Step, radius_mw: float, tried: Sequence[Thresh
     design[options.block[chosen]] = options.hz[chosen]
     margins = step.margin_hz + step.effect_hz @ (chosen - taken)
     shed_cost, relaxed_cost = float(step.shed_cost @ chosen), float(step.shed_cost @ relaxed[:count])
-    return Proposal(blocks.legal(design), shed_cost, relaxed_cost, float(-margins.min()))
+    return Proposal(blocks.legal(design), shed_cost, relaxed_cost, float(-margins.min(initial=0.0)))
 
 
 def _common_levels(blocks: Blocks, options: Options) -> tuple[Ints, Ints]:

@@ -176,10 +176,10 @@ class Collocation:
             program.at_least_zero(point.frequency_hz + own - low[k])
             if np.isfinite(high[k]):
                 program.at_least_zero(own - point.frequency_hz + high[k])
-        program.minimise(slack * (2.0 * len(self._armable) * (len(since) if self._published else 1)))
+        program.minimise(slack * (2.0 * self.mesh.binaries))
 
     def objective(self) -> None:
-        """MW shed + gamma z (1 - z) - mu (ln z + ln(1 - z)), in units of the mean block.
+        """MW shed + gamma z (1 - z) - mu (ln z + ln(1 - z)), with the MW scaled so that a z costs 1 on average.
 
         The MW are those open at the end. As published they are summed over time, which rewards shedding late.
         """
@@ -189,7 +189,7 @@ class Collocation:
         weights = np.bincount(slots[slots >= 0], np.broadcast_to(cost, slots.shape)[slots >= 0], count)
         everywhere, closed = np.zeros(count, dtype=np.int64), -z + 1
         gamma = program.take(program.parameters("gamma", 1), everywhere)
-        program.minimise(z * (weights / self.blocks.mw[self._armable].mean()) + gamma * z * closed)
+        program.minimise(z * (weights / weights.mean()) + gamma * z * closed)
         program.minimise(program.parameters("pull", count) * closed)
         if self._published:
             mu = program.take(program.parameters("mu", 1), everywhere)

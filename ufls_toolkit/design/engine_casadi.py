@@ -1,4 +1,4 @@
-"""The programme in CasADi, solved by its IPOPT. Its derivatives are made once, and each epoch starts from the last one's
+"""The programme in CasADi, solved by its IPOPT. Its derivatives are made once. Each epoch starts from the last
 primal and dual solution."""
 
 from __future__ import annotations

@@ -68,10 +68,11 @@ class Linearisation:
 def linearise(system: System, snapshots: Snapshots, spans: list[Window], shed_mw: float) -> Linearisation:
     """One adjoint pass for the final band and the tightest stretches of the curves."""
     probed = spans[:2] + sorted(spans[2:], key=lambda span: span.margin_hz)[: _MOST_PROBES - 2]
-    duration_s = snapshots.time_s[-1] - snapshots.time_s[0]
-    undamped = not system.fleet.uses_centre  # then the phase of the swings at the end matters
-    step_s = duration_s / (450 if undamped and system.size < 1000 else 90 if duration_s < 20 else 300)
-    found = sensitivities(system, snapshots, [(span.column, span.time_s) for span in probed], step_s)
+    probes = [(span.column, span.time_s) for span in probed]
+    if system.fleet.uses_centre or system.size >= 1000:
+        found = sensitivities(system, snapshots, probes, 0.05, growth=0.04)
+    else:  # nothing damps the swings, so their phase at the end matters
+        found = sensitivities(system, snapshots, probes, (snapshots.time_s[-1] - snapshots.time_s[0]) / 450)
     return Linearisation(tuple(span.key for span in probed), found, shed_mw)
 
 

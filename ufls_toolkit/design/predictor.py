@@ -33,6 +33,11 @@ class Correction:
     push_pu_per_s: tuple[float, ...] = ()
     bias_hz: tuple[tuple[str, int, float], ...] = ()  # (limit, stretch of time, error)
 
+    def scaled(self, factor: float) -> Correction:
+        """The correction to expect for a loss this many times as large."""
+        push = tuple(factor * value for value in self.push_pu_per_s)
+        return Correction(self.time_s, push, tuple((limit, k, factor * hz) for limit, k, hz in self.bias_hz))
+
 
 @dataclass(eq=False)
 class Prediction:

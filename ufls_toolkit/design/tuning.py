@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from ufls_toolkit.model.notes import Progress, silent
 _SURE_HZ = 0.01  # a threshold this near to a run's lowest frequency may or may not pick up
 _MOST_OPTIONS = 6000
 _FEW_BLOCKS = 100
-_MOST_RETURNS = 3  # times that a near miss may show nothing cheaper than the best pass
+_MOST_RETURNS = 4  # times that the linear model may show nothing cheaper than the best pass
+_OPTIMISM_HZ = 0.03
 _WORTHWHILE = 0.001
 _CHANGE_SHARE = 0.25  # of a mean block: what one command to a relay in the field must save
 
@@ -112,21 +113,23 @@ class Tuner:
         smallest = 2.01 * float(blocks.mw[self.usable].max() if few else np.median(blocks.mw[self.usable]))
         scale = max(float(blocks.mw[start.design > 0].sum()), 0.5 * max(p.event.lost_mw for p in predictors))
         radius, tried, idle, returns = scale, [start.design], 0, 0
+        aim_hz = 0.0  # beyond the margin asked, while steps that promised a pass keep falling short
         linearisations: list[Linearisation | None] = [None] * len(predictors)
         for _ in range(steps or self._steps or (30 if few else 14)):
             if self.clock.is_up() or (best.violation == 0 and not best.design.any()):
                 break
             self.iterations += 1
             step = self._step(here, predictors, linearisations, fresh=few or radius >= 0.4 * scale)
-            proposal = propose(blocks, step, max(radius, smallest), tried)
+            proposal = propose(blocks, replace(step, margin_hz=step.margin_hz - aim_hz), max(radius, smallest), tried)
             if proposal is None:
                 break
             expected = proposal.shed_cost + self.overhead(proposal.design)
             if best.violation == 0 and proposal.shortfall_hz <= 1e-6 and expected >= best.cost * (1 - _WORTHWHILE):
                 returns += 1
-                if here is best or returns == _MOST_RETURNS:
+                if returns == _MOST_RETURNS or (here is best and not few):
                     break
-                here, radius = best, radius / 2
+                # Large blocks make large steps, over which the linear model may be too gloomy.
+                here, radius, aim_hz = (best, scale, aim_hz - _OPTIMISM_HZ) if here is best else (best, radius / 2, 0.0)
                 continue
             trial = self.evaluate(proposal.design, predictors)
             tried.append(trial.design)
@@ -135,6 +138,8 @@ class Tuner:
             moved = float(blocks.mw[trial.design != here.design].sum())
             idle = 0 if trial.beats(best) else idle + 1
             best = trial if trial.beats(best) else best
+            fell_short = best.violation > 0 and proposal.shortfall_hz <= 1e-6 and trial.violation < 0.05
+            aim_hz = min(aim_hz + trial.violation, 0.05) if fell_short else 0.0
             if trial.failed or trial.violation > max(2 * here.violation, 0.3):
                 radius = moved / 3
             else:
@@ -171,6 +176,8 @@ class Tuner:
                 doubt[part] = np.abs(options.hz[part] - own.lowest_hz(columns)) < _SURE_HZ
             doubtful = (doubt > 0) & ~taken  # counted as shed, but not counted on
             shed_cost += blocks.cost[options.block] * (np.isfinite(trip_s) | doubtful) / len(predictors)
+            if len(predictors) > 1 and prediction.shortfall_hz < -0.05 and not prediction.run.trajectory.trips:
+                continue  # it needs nothing, and only pays for what it would reach
             linear = linearisations[k] = self._linearisation(predictor, prediction, linearisations[k], fresh)
             effect = linear.sensitivities.at(blocks.load[options.block], trip_s) * blocks.fraction[options.block]
             spans = {span.key: span for span in prediction.windows}
@@ -181,7 +188,7 @@ class Tuner:
         change = np.zeros(len(taken))
         if self.in_field is not None:  # keeping a setting spares a change; arming another block makes one
             change = self._change_price() * ((self.in_field[options.block] == 0) - options.taken_by(self.in_field))
-        return Step(options, here.design, shed_cost, change, np.array(effects), np.array(margins))
+        return Step(options, here.design, shed_cost, change, np.reshape(effects, (-1, len(taken))), np.array(margins))
 
     @staticmethod
     def _linearisation(

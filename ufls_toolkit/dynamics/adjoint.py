@@ -41,9 +41,12 @@ class Sensitivities:
 
 
 def sensitivities(
-    system: System, snapshots: Snapshots, probes: Sequence[tuple[int, float]], step_s: float
+    system: System, snapshots: Snapshots, probes: Sequence[tuple[int, float]], step_s: float, growth: float = 0.0
 ) -> Sensitivities:
-    """Each probe is (bus position, time). J is held between one snapshot and the next."""
+    """Each probe is (bus position, time). J is held between one snapshot and the next.
+
+    Steps are `step_s` long, or `growth` times the time since the event if that is more.
+    """
     states, count, n = len(system.fleet.initial), len(probes), system.size
     differential = states + 2 * count
     angle = differential + system.islands  # where the bus angles start in z; the voltages follow them
@@ -56,7 +59,8 @@ def sensitivities(
     times, totals = [snapshots.time_s[-1]], [np.zeros((count, len(system.load_bus)), dtype=np.float32)]
     for k in range(len(snapshots.time_s) - 1, 0, -1):
         span = snapshots.time_s[k] - snapshots.time_s[k - 1]
-        steps = max(math.ceil(span / step_s - 1e-6), 1)
+        longest_s = max(step_s, growth * (snapshots.time_s[k - 1] - snapshots.time_s[0]))
+        steps = max(math.ceil(span / longest_s - 1e-6), 1)
         h = span / steps
         jacobian = _jacobian(system, snapshots, k, differential) + filters
         lu = splu((mass - h / 2 * jacobian).T.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)

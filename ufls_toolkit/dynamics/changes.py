@@ -10,7 +10,7 @@ from ufls_toolkit.dynamics.selection import device_rows
 from ufls_toolkit.dynamics.units import pll_gain
 from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import Case, labels
-from ufls_toolkit.model.layouts import LAYOUTS, make_record
+from ufls_toolkit.model.layouts import LAYOUTS, make_record, parameters
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.study import Der, Inverter
 
@@ -36,6 +36,24 @@ def with_inverters(case: Case, swap: Inverter) -> Case:
         f"The study makes {swap.kind} inverters of units {some(labels(units))} ({units['p_mw'].sum():,.0f} MW)."
     )
     return replace(case, dyr=(*kept, *added)).noting(note)
+
+
+def with_psse_torque(case: Case) -> Case:
+    """PSS/E drives a detailed machine with the torque Pm / (1 + speed). To first order that adds Pm to its damping."""
+    units = case.generators
+    output = dict(zip(zip(units["bus"], units["id"], strict=True), units["p_mw"] / units["mbase_mva"], strict=True))
+    records = list(plain_records(case.dyr))
+    detailed = [k for k, r in enumerate(records) if r.model in LAYOUTS and "Td10" in LAYOUTS[r.model].fields]
+    for k in detailed:
+        record = records[k]
+        if record.bus is not None and (key := (record.bus, record.id)) in output:
+            values = parameters(record)
+            records[k] = replace(record, values=tuple((values | {"D": values["D"] + output[key]}).values()))
+    note = Note(
+        "As in PSS/E, a detailed machine's torque is its turbine's power over its speed. That helps like a load that "
+        'falls by 1 % for each 1 % of frequency. With torque = "power", the default of a design, it does not.'
+    )
+    return replace(case, dyr=tuple(records)).noting(note) if detailed else case
 
 
 def with_der(case: Case, der: Der) -> Case:

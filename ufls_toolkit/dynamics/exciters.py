@@ -93,8 +93,11 @@ def _expic1(v: Values, field0: float) -> ExciterForm:
 
 RULES: dict[str, Callable[[Values, float], ExciterForm]] = {
     **dict.fromkeys(("SEXS", "SCRX"), _simple),
-    **dict.fromkeys(("IEEET1", "IEEEX1", "EXDC2", "ESDC1A", "ESDC2A", "EXAC1", "EXAC2", "ESAC1A", "ESAC6A"), _rotating),
-    **dict.fromkeys(("EXST1", "ESST1A", "ESAC4A"), _static),
+    **dict.fromkeys(
+        ("IEEET1", "IEEEX1", "EXDC2", "ESDC1A", "ESDC2A", "IEEET2", "ESAC5A", "EXAC1", "EXAC2", "ESAC1A", "ESAC6A"),
+        _rotating,
+    ),
+    **dict.fromkeys(("EXST1", "ESST1A", "ESAC4A", "EXAC4"), _static),
     "ESST4B": _esst4b,
     "EXPIC1": _expic1,
 }

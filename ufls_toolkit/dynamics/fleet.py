@@ -99,10 +99,11 @@ class Fleet:
         return {name: x[part] for name, part in self.slices.items()}
 
     def fastest_rate(self) -> float:
-        """An upper estimate of the fastest mode, in rad/s: each unit swinging against a fixed bus voltage."""
+        """An upper estimate of the fastest mode, in 1/s. A swing, taken against a fixed bus voltage, counts at 0.8 of
+        its rate, since the integrator bears that much more of it than of a decay."""
         swing = self.omega0 * self.susceptance * self._e_q0 / np.maximum(2 * self.inertia, 1e-12)
         braking = (self.machines.all.damping + self.machines.all.damper) * self.machines.all.inverse_2h
-        return max(math.sqrt(swing.max(initial=0.0)), braking.max(initial=0.0), 1 / SHORTEST_LAG_S)
+        return max(0.8 * math.sqrt(swing.max(initial=0.0)), braking.max(initial=0.0), 1 / SHORTEST_LAG_S)
 
     def internal_voltage(self, ops: Algebra, x: States) -> tuple[Vector, Vector]:
         """The d and q parts of the voltage behind each unit's reactance; 0 for a grid-following inverter."""

@@ -60,7 +60,7 @@ def _hygov(v: Values, p0: float, mbase: float) -> GovernorForm:
 
 def _ieeeg1(v: Values, p0: float, mbase: float) -> GovernorForm:
     """Gain K, controller T2/T1, valve lag T3 + T4, the later steam stages as one lead-lag with their mean delay."""
-    shares = [v[f"K{k}"] + v[f"K{k + 1}"] for k in (1, 3, 5, 7)]
+    shares = [v[f"K{k}"] for k in (1, 3, 5, 7)]  # the even ones drive a second shaft
     total = sum(shares) or 1.0
     delays = (v["T5"], v["T5"] + v["T6"], v["T5"] + v["T6"] + v["T7"])
     slow = sum(shares[1:])

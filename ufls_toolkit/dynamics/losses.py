@@ -52,13 +52,13 @@ class LossPicker:
         return self._disturbance(sets[near[np.argmin(sets[near].sum(axis=1))]])
 
     def up_to(self, least_mw: float, most_mw: float, count: int, random: np.random.Generator) -> list[Disturbance]:
-        """Losses spread evenly over a range. Where units are few, every loss up to its top."""
+        """Losses over a range, more of them towards its top. Where units are few, every loss up to its top."""
         sets = self._every_set()
         if sets is not None:
             sets = sets[sets @ self._p <= most_mw + 1e-6]
             if len(sets) <= 3 * count:
                 return [self._disturbance(chosen) for chosen in sets]
-        targets = least_mw + (most_mw - least_mw) * (np.arange(count) + random.random(count)) / max(count, 1)
+        targets = least_mw + (most_mw - least_mw) * np.sqrt((np.arange(count) + random.random(count)) / max(count, 1))
         return [self.pick(target, random) for target in targets]
 
     def _every_set(self) -> Flags | None:

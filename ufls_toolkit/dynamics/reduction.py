@@ -65,7 +65,7 @@ def _treatment(model: str, own: Records) -> Treatment:
     role = LAYOUTS[model].role if model in LAYOUTS else None
     machine = own[Role.MACHINE].model if Role.MACHINE in own else None
     if model in ("GENCLS", "DROOPGFL", "DROOPGFM") or (model == "TGOV1" and machine):
-        return "exact", model, ""
+        return "exact", model, "Without stator resistance." if model == "GENCLS" else ""
     if role is Role.MACHINE:
         return "reduced", "two-axis machine", "Behind X'd, with linearised saturation and a fixed damping of swings."
     if role is Role.GOVERNOR and machine and model in governors.RULES:

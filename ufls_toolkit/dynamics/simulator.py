@@ -166,7 +166,10 @@ class _Grid:
             return Failure("voltage collapse", float(time_s), f"bus {system.buses[np.argmin(self.v)]}")
         moved = x[fleet.slices["angle"]] - fleet.initial[fleet.slices["angle"]]
         slip = np.abs(moved - system.centre(NUMBERS, moved)[system.island]) * self._holds_angle
-        if not slip.max() < math.radians(SLIP_DEG):
+        if not slip.max() < math.radians(SLIP_DEG) and (
+            fleet.rating[~(slip < math.radians(SLIP_DEG))].sum() * system.case.base_mva
+            > system.study.simulation.slip_allowance_mva
+        ):
             return Failure("loss of synchronism", float(time_s), f"unit {system.unit_names[int(np.argmax(slip))]}")
         if hz is not None:
             deviation = np.abs(hz / system.case.frequency_hz - 1)

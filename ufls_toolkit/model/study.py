@@ -211,6 +211,8 @@ class Simulation(Section):
     step_s: float = Field(0.01, ge=0.001, le=0.01)
     load_p: tuple[Share, Share, Share] = (0.0, 1.0, 0.0)
     load_q: tuple[Share, Share, Share] = (1.0, 0.0, 0.0)
+    torque: Literal["power", "psse"] | None = None  # default: "psse" against PSS/E's output, else "power"
+    slip_allowance_mva: NonNegative = 0.0  # units up to this rating in all may lose synchronism without failing a run
     frequency_hz: Hertz | None = None  # for a case whose format does not state it
 
     @model_validator(mode="after")

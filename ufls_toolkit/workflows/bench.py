@@ -76,6 +76,8 @@ class Bench:
         self.units = design_units(self.case)
         self.blocks = Blocks(self.case, self.study, self.criteria)
         self.notes += [*self.case.notes, *reduction_notes(self.case, self.units)]
+        if allowed_mva := self.study.simulation.slip_allowance_mva:
+            self.notes.append(Note(f"The study lets units of up to {allowed_mva:g} MVA in all lose synchronism.", True))
         if self.criteria.caveat:
             self.notes.append(Note(self.criteria.caveat, warning=True))
         if self.case.frequency_hz != 60:
@@ -120,7 +122,7 @@ class Bench:
         random = np.random.default_rng([generate.seed, draw + 1])
         picked = LossPicker(self.case, self.units).up_to(min(lost), max(lost), generate.between, random)
         events = (resolve(self.case, disturbance, self.units) for disturbance in picked)
-        return [event for event in events if event.lost_mw <= max(lost) + 1e-6]
+        return [event for event in events if event.lost_mw <= 1.01 * max(lost)]
 
 
 def versions(*packages: str) -> dict[str, str]:

@@ -28,6 +28,7 @@ from ufls_toolkit.workflows.verdict import andes_replay, conclude, scenario
 
 _AUTO_GEKKO_SIZE = 350  # variables at one mesh point; GEKKO takes about a minute there
 _SPARE = 0.01  # a passing design is replayed again only for a saving above this share
+_SEVERAL_MARGIN_HZ = 0.005  # staggered relays make the margins less smooth
 _CARRIED_MARGIN_HZ = 0.02  # for the error of a correction that was measured at another operating point
 
 
@@ -91,25 +92,21 @@ def design_on(
     shed at most the share `excess` more than they must, and otherwise changes few of them."""
     blocks, solver, given = bench.blocks, bench.study.solver, bench.predictors
     tuner = Tuner(blocks, Clock(solver.time_limit_s, started or time.monotonic()), progress)
+    if len(given) > 1:
+        tuner.margin_hz = _SEVERAL_MARGIN_HZ
     if last:
         found, how = _from_last(tuner, given, last, excess), Search("direct", "highs")
     else:
         found, how = _from_nothing(bench, tuner)
 
     predictors, between = list(given), Between(tuner, bench.further_losses, bench.predictor)
-    if len(given) > 1 and tuner.evaluate(found, given).violation == 0:
-        found = between.harden(found, predictors)
-    proof: Proof | None = None
-    corrections = tuple(predictor.correction for predictor in given)
-    prover = Prover(tuner, andes_replay(bench, pool, progress))
+    prover, proof = Prover(tuner, andes_replay(bench, pool, progress)), None
     if solver.replay:
-        proof = prover.prove(found, predictors, excess if last else _SPARE)
-        if between.tried and proof.passed:  # the correction may have reopened a gap between two thresholds
-            count, mended = len(predictors), between.harden(proof.design, predictors, fresh=False)
-            if len(predictors) > count and (second := prover.prove(mended, predictors, 1.0)).passed:
-                proof = second
-            del predictors[len(proof.runs) :]
-        found, corrections = proof.design, tuple(predictor.correction for predictor in given)
+        proof = _proved(prover, between, found, predictors, excess if last else _SPARE)
+        found = proof.design
+    elif len(given) > 1 and tuner.evaluate(found, given).violation == 0:
+        found = between.harden(found, predictors)
+    corrections = tuple(predictor.correction for predictor in given)
 
     progress("collecting the results")
     scheme = blocks.scheme(found)
@@ -137,6 +134,22 @@ def design_on(
         if len(predictors) > 1:
             result = replace(result, scenarios=least_alone(tuner, result.scenarios, predictors))
     return replace(result, seconds=time.monotonic() - tuner.clock.started), Handover(scheme, corrections)
+
+
+def _proved(prover: Prover, between: Between, found: Thresholds, predictors: list[Predictor], spare: float) -> Proof:
+    """Prove a design. One for several disturbances is then tried on further losses, and proved again with those that
+    it had to take in, which are appended to `predictors`."""
+    proof = prover.prove(found, predictors, spare)
+    for fresh in (True, False) if len(predictors) > 1 else ():
+        if not proof.passed:
+            break
+        prover.calibrate(proof, predictors)
+        mended = between.harden(proof.design, predictors, fresh)
+        if len(predictors) == len(proof.runs) or not (again := prover.prove(mended, predictors, 1.0)).passed:
+            break
+        proof = again
+    del predictors[len(proof.runs) :]
+    return proof
 
 
 def _from_last(tuner: Tuner, predictors: list[Predictor], last: Handover, excess: float) -> Thresholds:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ufls_toolkit.dynamics.changes import with_der, with_inverters
+from ufls_toolkit.dynamics.changes import with_der, with_inverters, with_psse_torque
 from ufls_toolkit.dynamics.reduction import classical_case
 from ufls_toolkit.dynamics.steady_state import solve_power_flow
 from ufls_toolkit.dynamics.typical import with_dynamics
@@ -28,4 +28,6 @@ def prepare_case(case: Case, study: Study) -> Case:
     case = with_dynamics(case)
     for swap in study.inverter:
         case = with_inverters(case, swap)
-    return classical_case(case) if study.simulation.models == "classical" else case
+    if study.simulation.models == "classical":
+        return classical_case(case)
+    return with_psse_torque(case) if study.simulation.torque == "psse" else case

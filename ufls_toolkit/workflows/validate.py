@@ -74,6 +74,8 @@ def validate(
     read, study = read_inputs(case, dyr, study)
     disturbance = _disturbance(trip, trip_branch, study)
     event_s, timing_notes = _event_time(channels, event_s, against)
+    simulation = study.simulation.model_copy(update={"torque": study.simulation.torque or "psse"})
+    study = study.model_copy(update={"simulation": simulation})
     working = prepare_case(read, study)
     event = resolve(working, disturbance)
     targets, match_notes = match_channels(channels, working, given)

@@ -85,7 +85,12 @@ def conclude(bench: Bench, scheme: Scheme, scenarios: Sequence[Scenario], predic
     for s in scenarios:
         if s.replayed and s.replayed.trajectory.unit_trips:
             units = some(name for name, _ in s.replayed.trajectory.unit_trips)
-            notes.append(Note(f"After {s.event.label}, their own protection trips units {units}.", warning=True))
+            notes.append(
+                Note(
+                    f"After {s.event.label}, their frequency or out-of-step protection trips units {units}.",
+                    warning=True,
+                )
+            )
     return Result(
         case,
         bench.study,
