@@ -87,7 +87,7 @@ def read_profile(
                 step.fault = f"the profile has no value for the {series}"
         _switch(row, step, switches)
     ordered = [steps[moment] for moment in sorted(steps)]
-    _mark_missing(ordered)
+    notes += _mark_missing(ordered, bool(columns))
     if not any(step.values or step.running for step in ordered) and columns:
         raise table.error("has no value in any row", table.header_line)
     if faulty := [step.moment.label for step in ordered if step.fault]:
@@ -107,7 +107,7 @@ def _columns(table: Table) -> tuple[list[str], dict[str, tuple[Series, float]], 
     columns, switches, unused = {}, {}, []
     for name in filter(None, table.header):
         key = column_key(name)
-        if key in (*clock, *_LISTS, "bus", "area"):
+        if key in (*clock, *_LISTS, "bus", "area") or (key in ("year", "month") and _has_split_date(table)):
             continue
         if unit := re.fullmatch(r"(?:unit|gen)_?(\d+)(?:[:_](\w{1,2}))?", key):
             switches[name] = f"{unit[1]}:{unit[2].upper()}" if unit[2] else unit[1]
@@ -136,8 +136,14 @@ def _series(table: Table, name: str) -> tuple[Series, float] | None:
     return Series(quantities[0], place[1] or "system", int(place[2] or 0), in_mw), factor
 
 
+def _has_split_date(table: Table) -> bool:
+    return all(map(table.has, ("year", "month", "day")))
+
+
 def _time_text(row: Row, clock: list[str]) -> str:
     text = row.text(clock[0])
+    if clock[0] == "day" and _has_split_date(row.table):
+        text = f"{row.integer('year'):04}-{row.text('month')}-{text}"
     if len(clock) == 2:
         hour = row.text(clock[1], "")
         if re.fullmatch(r"0[.,]\d+", hour) and clock[1].startswith("time"):  # a spreadsheet's share of a day
@@ -187,12 +193,17 @@ def _switch(row: Row, step: Step, switches: dict[str, str]) -> None:
             raise row.error(f"unit {unit} is both in and out of service")
 
 
-def _mark_missing(steps: list[Step]) -> None:
+def _mark_missing(steps: list[Step], valued: bool) -> list[Note]:
     """In long form a missing value is a missing row. A series counts from its first value on, so that a period
     never depends on a later one."""
     begun: dict[tuple[str, str, int], Series] = {}
-    for step in steps:
+    late = []
+    for before, step in zip([None, *steps], steps, strict=False):
         here = {series[:3]: series for series in step.values}
-        if absent := [series for key, series in begun.items() if key not in here]:
-            step.fault = step.fault or f"the profile has no value for the {absent[0]}"
+        absent = [f"the {series}" for key, series in begun.items() if key not in here]
+        if absent or (valued and not here):
+            step.fault = step.fault or f"the profile has no value for {some(absent, 3) or 'this time'}"
+        late += [str(series) for key, series in here.items() if key not in begun and before and not before.fault]
         begun |= here
+    text = f"The profile starts late for the {some(late, 3)}; until then the wider values or the case's own hold."
+    return [Note(text, warning=True)] if late else []

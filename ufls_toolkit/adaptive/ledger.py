@@ -20,6 +20,7 @@ from ufls_toolkit.version import VERSION
 from ufls_toolkit.workflows.bench import versions
 
 _HELD = "held"
+_FROM_EARLIER = Note(f"The first changes start from the last good settings before these periods, in {EARLIER}/.")
 
 
 class Ledger:
@@ -45,7 +46,7 @@ class Ledger:
         for name in present.difference(self.records, gone):
             store.withdraw(name)
         # A profile that rolls forward drops its first periods, but the relays still hold the last of their settings.
-        earlier = [store.load(_HELD, Record), *map(store.record, gone)]
+        earlier = [*map(store.record, gone), store.load(_HELD, Record)]
         good = [r for r in earlier if r and r.verdict.passed and r.order < plan.periods[0].moment.order]
         if last := max(good, key=lambda record: record.order, default=None):
             self.held = last.scheme
@@ -86,7 +87,8 @@ class Ledger:
         """Bring the overview up to date, and return its summary and notes."""
         plan, peak = self._plan, self.peak()
         summary, changes = overview.tabulate(plan.periods, self.records, self.fixed, self.held)
-        notes = (*plan.notes, *self.reference.notes, *overview.period_warnings(plan.periods, self.records))
+        said = (*plan.notes, *self.reference.notes, *overview.period_warnings(plan.periods, self.records))
+        notes = tuple(dict.fromkeys(said)) + (_FROM_EARLIER,) * (self.held is not None)
         label, used = peak and peak[0].moment.label, versions()
         content = {
             "passed": bool(summary["passed"].all()),

@@ -58,6 +58,7 @@ class Record:
     scheme: Scheme | None = None
     origin: Literal["designed", "last good", "none"] = "none"
     warnings: tuple[str, ...] = ()
+    cost: float = 0.0  # of a design: the mean MW shed, with the study's weights and that of critical load
     digest: str = ""
     order: tuple[float, ...] = ()
     checksums: dict[str, str] = field(default_factory=dict)  # of its files, by name

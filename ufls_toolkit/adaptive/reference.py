@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from itertools import islice
 
 from ufls_toolkit.adaptive.periods import Plan, digest
 from ufls_toolkit.adaptive.records import Reference
@@ -17,6 +18,7 @@ from ufls_toolkit.workflows.design import design_on
 from ufls_toolkit.workflows.pool import ClusterLost, Pool, TaskCrashed, one_thread
 
 _NAME = "reference"
+_MOST_TRIED = 24
 
 
 def find_reference(plan: Plan, study: Study, store: Store) -> tuple[Reference, Bench | None]:
@@ -25,7 +27,7 @@ def find_reference(plan: Plan, study: Study, store: Store) -> tuple[Reference, B
     An error here is the whole run's: the study does not fit the case.
     """
     stored, errors = store.load(_NAME, Reference), []
-    for own, period in plan.references():
+    for own, period in islice(plan.references(), _MOST_TRIED):
         key = digest(VERSION, own, study.model_dump_json())
         if stored and stored.digest == key:
             return stored, None
@@ -45,9 +47,10 @@ def _fixed_on(bench: Bench, key: str, where: str) -> Reference:
     changes = {"disturbance": study.disturbance + picked, "generate": study.generate.model_copy(update={"count": 0})}
     losses = some((f"({event.label}: {event.lost_mw:,.0f} MW)" for event in events), 4)
     text = f"Every period loses the same units or branches, whose MW follow the dispatch. In {where}: {losses}."
-    notes = [Note(text + " The toolkit picked units there." * bool(picked))]
-    method = "collocation" if study.solver.method == "collocation" else "the direct method"
-    notes.append(Note(f"The first design is made on {where} by {method}; the direct method takes it to each period."))
+    notes = [*(note for note in bench.case.notes if not note.warning)]  # the periods repeat the warnings
+    notes.append(Note(text + " The toolkit picked units there." * bool(picked)))
+    first = " by collocation" * (study.solver.method == "collocation")
+    notes.append(Note(f"Periods are designed by the direct method, starting from a design on {where}{first}."))
     return Reference(
         key, study.model_copy(update=changes), tuple(notes), min(hz for _, hz in bench.criteria.lower.points)
     )

@@ -48,8 +48,11 @@ def design_period(task: Task) -> Outcome:
     """New settings, starting from the last. A failed period passes its start on."""
     started = time.process_time()
     try:
-        result, handover = design_on(_bench(task), last=task.last, excess=EXCESS)
-        outcome = replace(_outcome(result), handover=handover if result.passed else task.last)
+        bench = _bench(task)
+        result, handover = design_on(bench, last=task.last, excess=EXCESS)
+        outcome = _outcome(result)
+        record = replace(outcome.record, cost=_cost(bench, result))
+        outcome = Outcome(record, outcome.files, handover if result.passed else task.last)
     except Exception as error:  # no fault of one period may end a year's run
         outcome = unsolved(task, error)
     return _timed(replace(outcome, started_from=task.last and task.last.scheme), started)
@@ -58,19 +61,19 @@ def design_period(task: Task) -> Outcome:
 def keep_settings(task: Task) -> Outcome | None:
     """The last good settings on this period, if they pass and shed little more than its own design."""
     assert task.last and task.own
-    started, most_mw = time.process_time(), (1 + EXCESS) * (task.own.verdict.mean_shed_mw or 0.0) + 1e-6
+    started, most = time.process_time(), (1 + EXCESS) * task.own.cost + 1e-6
     bench, scheme = _bench(task), task.last.scheme
-    if _broken_rules(bench, scheme):
+    if _broken_rules(bench, scheme) or scheme.undervoltage_block_pu != task.study.relay.undervoltage_block_pu:
         return None
     for predictor, correction in zip(bench.predictors, task.last.corrections, strict=False):
         predictor.correct(correction)
     expected = [predictor.predict(bench.blocks.design_of(scheme)) for predictor in bench.predictors]
-    if max(p.shortfall_hz for p in expected) > 0 or fmean(p.run.assessment.shed_mw for p in expected) > most_mw:
+    if max(p.shortfall_hz for p in expected) > 0 or fmean(p.cost for p in expected) > most:
         return None  # not worth a replay
     bench = Bench(bench.case, bench.study)  # without the corrections
     bench.notes.append(Note("The last period's settings are kept: they pass, and shed little more than new ones."))
     result = replay_on(bench, scheme)
-    if not result.passed or (_verdict(result).mean_shed_mw or 0.0) > most_mw:
+    if not result.passed or _cost(bench, result) > most:
         return None
     return _timed(_outcome(result, "last good"), started)
 
@@ -159,10 +162,15 @@ def _broken_rules(bench: Bench, scheme: Scheme) -> tuple[str, ...]:
     blocks = bench.blocks
     design = blocks.design_of(scheme)
     broken = [text for _, text in blocks.quota_misses(design)]
-    if barred := sorted({key[:2] for key in settings_of(scheme).keys() - settings_of(blocks.scheme(design)).keys()}):
+    allowed = settings_of(blocks.scheme(design))
+    if barred := sorted({key[:2] for key, values in settings_of(scheme).items() if allowed.get(key) != values}):
         names = some(f"{bus}:{id_}" for bus, id_ in barred)
-        broken.append(f"loads {names} are armed, but now feed back or have no demand")
+        broken.append(f"loads {names} now feed back, have no demand, or are not set as the study allows")
     return tuple(broken)
+
+
+def _cost(bench: Bench, result: Result) -> float:
+    return fmean(p.cost(scenario.verdict) for p, scenario in zip(bench.predictors, result.scenarios, strict=False))
 
 
 def _verdict(result: Result) -> Verdict:

@@ -35,7 +35,7 @@ def adapt(
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 01/02/2026.")] = None,
     chain_hours: Annotated[
         int, typer.Option(metavar="N", min=1, help="Longer chains make fewer changes; shorter ones use more workers.")
-    ] = 6,
+    ] = 12,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:

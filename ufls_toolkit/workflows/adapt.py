@@ -50,7 +50,7 @@ def adapt_scheme(
     replay: bool | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
-    chain_hours: int = 6,
+    chain_hours: int = 12,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = silent,
