@@ -56,6 +56,7 @@ class Collocation:
         self.measured = everywhere if self._published else np.union1d(self._column, system.unit_bus)
 
         self._scaled_z = program.variables(start.z * _Z_SCALE, 0.0, _Z_SCALE)
+        self._last_z: Floats | None = None
         self.z = self._scaled_z / _Z_SCALE
         self.points = [self._point(k, start) for k in range(len(mesh.time_s))]
         self.initial_state()
@@ -200,10 +201,16 @@ class Collocation:
 
         But in the published form, the barrier is IPOPT's own on the bounds of z, held at mu. It is the same term,
         and IPOPT's primal-dual steps follow it in a fraction of the iterations.
+
+        The stepwise form takes the penalty's tangent at the last z. Its curvature would have IPOPT leave thousands of
+        saddle points one by one; the tangent lies above the penalty and meets it where z stops moving.
         """
+        if self.mesh.form == "stepwise" and self._last_z is not None:
+            pull, gamma = pull + gamma * (2 * self._last_z - 1), 0.0
         parameters = {"gamma": np.array([gamma]), "pull": pull} | ({"mu": np.array([mu])} if self._published else {})
         return self.program.solve(parameters, 0.0 if self._published else mu, seconds)
 
     def z_values(self) -> Floats:
         """z at the last solution."""
-        return self.program.value(self._scaled_z) / _Z_SCALE
+        self._last_z = self.program.value(self._scaled_z) / _Z_SCALE
+        return self._last_z

@@ -86,14 +86,14 @@ class Smooth:
     def cos(self, x: Vector) -> Vector:
         return self._program.shared(self._program.function("cos", x))
 
-    def clamp(self, x: Vector, low: Floats, high: Floats) -> Vector:
+    def clamp(self, x: Vector, low: Floats, high: Floats, corner: float = _CORNER) -> Vector:
         x = self._program.shared(x)
-        above_low, above_high = (self._program.function("sqrt", (x - limit) ** 2 + _CORNER**2) for limit in (low, high))
+        above_low, above_high = (self._program.function("sqrt", (x - limit) ** 2 + corner**2) for limit in (low, high))
         return (above_low - above_high + (low + high)) / 2
 
-    def limited_lag(self, x: Vector, target: Vector, lag_s: Floats, low: Floats, high: Floats) -> Vector:
+    def limited_lag(self, x: Vector, target: Vector, lag_s: Floats, low: Floats, high: Floats, corner: float) -> Vector:
         if self._bounded_states:
             self._program.at_least_zero(x - (low - _CORNER))
             self._program.at_least_zero(-x + (high + _CORNER))
             return (target - x) / lag_s
-        return (self.clamp(x + (target - x) * (self._ahead_s / lag_s), low, high) - x) / self._ahead_s
+        return (self.clamp(x + (target - x) * (self._ahead_s / lag_s), low, high, corner) - x) / self._ahead_s

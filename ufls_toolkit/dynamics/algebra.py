@@ -31,8 +31,11 @@ class Algebra(Protocol):
     def clamp(self, x: Vector, low: Floats, high: Floats) -> Vector:
         """x, held between the limits."""
 
-    def limited_lag(self, x: Vector, target: Vector, lag_s: Floats, low: Floats, high: Floats) -> Vector:
-        """dx/dt = (target - x) / lag, stopping at the limits without winding up."""
+    def limited_lag(self, x: Vector, target: Vector, lag_s: Floats, low: Floats, high: Floats, corner: float) -> Vector:
+        """dx/dt = (target - x) / lag, stopping at the limits without winding up.
+
+        An engine that needs smooth equations may round the stop over the distance `corner`.
+        """
 
 
 class Numbers:
@@ -50,7 +53,7 @@ class Numbers:
     def clamp(self, x: Floats, low: Floats, high: Floats) -> Floats:
         return np.minimum(np.maximum(x, low), high)
 
-    def limited_lag(self, x: Floats, target: Floats, lag_s: Floats, low: Floats, high: Floats) -> Floats:
+    def limited_lag(self, x: Floats, target: Floats, lag_s: Floats, low: Floats, high: Floats, corner: float) -> Floats:
         # Where the free state would be a short time ahead, clamped: continuous, and exact away from the limits.
         return (self.clamp(x + (target - x) * (SHORTEST_LAG_S / lag_s), low, high) - x) / SHORTEST_LAG_S
 

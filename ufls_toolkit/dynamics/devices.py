@@ -116,7 +116,9 @@ class Regulator:
     def rates(self, ops: Algebra, state: Vector, field: Vector, v: Vector) -> tuple[Vector, Vector]:
         error = self.v0 - v
         rate, extra = LeadLag(self.lead_s, self.lag_s).respond(state, error)
-        return rate, ops.limited_lag(field, (error + extra) * self.gain, self.exciter_s, self.low, self.high)
+        return rate, ops.limited_lag(
+            field, (error + extra) * self.gain, self.exciter_s, self.low, self.high, corner=0.2
+        )
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ class Governor:
     high: Vector
 
     def rate(self, ops: Algebra, valve: Vector, speed: Vector) -> Vector:
-        return ops.limited_lag(valve, speed * -self.gain, self.lag_s, self.low, self.high)
+        return ops.limited_lag(valve, speed * -self.gain, self.lag_s, self.low, self.high, corner=0.01)
 
 
 @dataclass(frozen=True)

@@ -33,18 +33,18 @@ class Group(Generic[Device]):
     def __init__(self, kind: type[Device], devices: Sequence[Device | None]) -> None:
         self.of = np.array([k for k, device in enumerate(devices) if device], dtype=np.int64)
         self.all = stacked(kind, [device for device in devices if device])
-        self._units = len(devices)
+        self._units, self._all_have_one = len(devices), all(devices)
 
     def __bool__(self) -> bool:
         return bool(self.of.size)
 
     def take(self, ops: Algebra, per_unit: Vector) -> Vector:
         """From one value per unit to one per device."""
-        return per_unit if self.of.size == self._units else ops.take(per_unit, self.of)
+        return per_unit if self._all_have_one else ops.take(per_unit, self.of)
 
     def spread(self, ops: Algebra, per_device: Vector) -> Vector:
         """From one value per device to one per unit, 0 for the others."""
-        return per_device if self.of.size == self._units else ops.spread(per_device, self.of, self._units)
+        return per_device if self._all_have_one else ops.spread(per_device, self.of, self._units)
 
 
 class Fleet:

@@ -41,7 +41,7 @@ class LossPicker:
     def pick(self, target_mw: float, random: np.random.Generator) -> Disturbance:
         """Units that make about this much. On a large grid they are spread over it, so that the loss tests the
         frequency and is not a local voltage collapse."""
-        sets = self._every_set()
+        sets = every = self._every_set()
         if sets is None:
             draws = _DRAWS if len(self._regions) == 1 else 1
             sets = self._allowed(np.array([self._draw(target_mw, random) for _ in range(draws)]))
@@ -49,7 +49,7 @@ class LossPicker:
             sets = self._allowed(np.eye(len(self._rows), dtype=bool))
         miss = np.abs(sets @ self._p - target_mw) / self.generation_mw
         near = np.flatnonzero(miss <= miss.min() + 0.002)
-        return self._disturbance(sets[near[np.argmin(sets[near].sum(axis=1))]])
+        return self._disturbance(sets[near[0 if every is None else np.argmin(sets[near].sum(axis=1))]])
 
     def up_to(self, least_mw: float, most_mw: float, count: int, random: np.random.Generator) -> list[Disturbance]:
         """Losses over a range, more of them towards its top. Where units are few, every loss up to its top."""

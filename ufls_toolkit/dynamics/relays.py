@@ -10,6 +10,7 @@ from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trip
 
 _TIME_TOLERANCE_S = 1e-9
+_NONE = np.zeros(0, dtype=np.int64)
 
 
 class DefiniteTime:
@@ -21,25 +22,29 @@ class DefiniteTime:
         self._started = np.full(len(pickup_s), np.inf)
         self._opens = np.full(len(pickup_s), np.inf)
         self._closed = np.ones(len(pickup_s), dtype=bool)
+        self._below, self._next_s = b"", np.inf  # the next pickup or opening, if no signal changes sign
         self._last: tuple[float, Floats] | None = None
 
     def step(self, time_s: float, signal: Floats) -> Ints:
         """Take one sample and return the breakers that open now."""
-        below = signal < 0
-        crossed = np.flatnonzero(below & np.isinf(self._started))
-        if crossed.size:
+        below = (signal < 0) & self._closed
+        last, self._last = self._last, (time_s, signal)
+        if below.tobytes() != self._below:  # most samples change no timer
+            self._below = below.tobytes()
+            crossed = np.flatnonzero(below & np.isinf(self._started))
             self._started[crossed] = time_s
-            if self._last is not None:  # the crossing lies between two samples
-                before_s, before = self._last
+            if last is not None:  # the crossing lies between two samples
                 now = signal[crossed]
-                self._started[crossed] -= (time_s - before_s) * now / (now - before[crossed])
-        self._started[~below] = np.inf
-        self._last = (time_s, signal)
+                self._started[crossed] -= (time_s - last[0]) * now / (now - last[1][crossed])
+            self._started[~below] = np.inf
+        elif time_s + _TIME_TOLERANCE_S < self._next_s:
+            return _NONE
         picked_up = self._started + self._pickup_s
         due = np.where(picked_up <= time_s + _TIME_TOLERANCE_S, picked_up + self._breaker_s, np.inf)
         np.minimum(self._opens, due, out=self._opens)
         opening = np.flatnonzero(self._closed & (self._opens <= time_s + _TIME_TOLERANCE_S))
         self._closed[opening] = False
+        self._next_s = float(np.minimum(self._opens, picked_up)[self._closed].min(initial=np.inf))
         return opening
 
     @property

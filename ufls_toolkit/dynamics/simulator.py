@@ -1,4 +1,4 @@
-"""The time-domain simulator: third-order Adams-Bashforth, so one network solution a step, with real relays."""
+"""The time-domain simulator: Adams-Bashforth, so one network solution a step, with real relays."""
 
 from __future__ import annotations
 
@@ -23,9 +23,11 @@ from ufls_toolkit.model.trajectory import COLLAPSE_PU, SLIP_DEG, Failure, Trajec
 Push = Callable[[float, Floats], float]
 """An acceleration in pu/s added to every unit with inertia, from the time and the units' speeds."""
 
-_FINE_SPAN_S = 9.0  # after this long the step doubles: frequency moves slowly by then
-_STABLE_RATE_STEP = 0.55  # the method's limit on rate x step for a decaying mode; it is 0.72 for a swing
+_FINE_SPAN_S = 9.0  # after this long the step of a damped system doubles
+_STABLE_RATE_STEP = 0.55  # the third order's limit on a mode's rate times the step
+_STABLE_AT_FOURTH_ORDER = 0.3
 _COLLAPSE_DEVIATION = 0.1
+_SLIP = math.radians(SLIP_DEG)
 
 
 class Switching(Protocol):
@@ -69,7 +71,7 @@ def time_grid(system: System, end_s: float) -> Floats:
     settings, fastest = system.study.simulation, system.fleet.fastest_rate()
     step = settings.step_s / math.ceil(settings.step_s * fastest / _STABLE_RATE_STEP)
     steps = np.arange(math.ceil((end_s - settings.event_s) / step - 1e-6) + 1)
-    if 2 * step * fastest <= _STABLE_RATE_STEP:
+    if system.fleet.uses_centre and 2 * step * fastest <= _STABLE_RATE_STEP:
         steps = steps[(steps * step <= _FINE_SPAN_S) | (steps % 2 == 0) | (steps == steps[-1])]
     return settings.event_s + steps * step
 
@@ -79,33 +81,39 @@ def integrate(
 ) -> Trajectory:
     """Integrate from the event to `end_s`, or to the failure that ends the run."""
     time = time_grid(system, end_s)
-    weights = _adams_weights(time)
+    instants = time.tolist()
+    # The third order bears longer steps. It damps a swing a little, which shows only where nothing else does.
+    undamped = not system.fleet.uses_centre
+    order = 4 if undamped and np.diff(time).max() * system.fleet.fastest_rate() <= _STABLE_AT_FOURTH_ORDER else 3
+    weights = _adams_weights(time, order)
     grid, meter, record = _Grid(system), _FrequencyMeter(system), _Recorder(system, time)
     x = system.fleet.initial.copy()
     speed = x[system.fleet.slices["speed"]]
     pushed = (system.fleet.inertia > 0).astype(float)
     nominal_hz = system.case.frequency_hz
     all_hz, all_v = np.full(len(system.case.buses), nominal_hz), np.ones(len(system.case.buses))
+    inside = system.rows if system.event.outside else slice(None)
 
     record.add(x, np.abs(system.v0), all_hz[system.rows])
-    history = np.tile(grid.rates(x), (3, 1))  # the rates at this instant and at the two before it
+    history = np.tile(grid.rates(x), (order, 1))  # the rates at this instant and at those before it
     failure = grid.failure(x, time[0])
     for k in range(1, len(time)):
         if failure:
             break
-        if snapshots is not None and snapshots.due(time[k - 1]):
+        if snapshots is not None and snapshots.due(instants[k - 1]):
             grid.store(snapshots, time[k - 1], x, switching.connected)
-        now, step, theta_before = float(time[k]), time[k] - time[k - 1], grid.theta
+        now, step, theta_before = instants[k], instants[k] - instants[k - 1], grid.theta
         if push:
-            speed += step * push(float(time[k - 1]), speed) * pushed
+            speed += step * push(instants[k - 1], speed) * pushed
         x += weights[k - 1] @ history
         history[1:] = history[:-1]
         history[0] = grid.rates(x, step)
-        hz = nominal_hz * (1 + meter.advance(theta_before, grid.theta, step))
+        deviation = meter.advance(theta_before, grid.theta, step)
+        hz = nominal_hz * (1 + deviation)
         if grid.converged:
             record.add(x, grid.v, hz)
-        failure = grid.failure(x, now, hz)
-        all_hz[system.rows], all_v[system.rows] = hz, grid.v
+        failure = grid.failure(x, now, deviation)
+        all_hz[inside], all_v[inside] = hz, grid.v
         if not failure and switching.step(now, all_hz, all_v):
             grid.solver.connect(switching.connected)
             history += grid.rates(x) - history[0]  # shifting the past by the jump spares a restart at low order
@@ -114,16 +122,14 @@ def integrate(
     return record.trajectory(tuple(switching.trips), failure)
 
 
-def _adams_weights(time: Floats) -> Floats:
-    """For each step, the weights of the last three rates that integrate the parabola through them."""
-    h = np.diff(time)
-    a = np.r_[h[0], h[:-1]]
-    b = a + np.r_[h[0], a[:-1]]
-    older = (h**3 / 3 + a * h**2 / 2) / (b * (b - a))
-    old = -(h**3 / 3 + b * h**2 / 2) / (a * (b - a))
-    older[:2] = 0.0  # the first two steps have less past, and so a lower order
-    old[:2] = np.array([0.0, -h[0] / 2])[: len(h)]
-    return np.column_stack([h - old - older, old, older])
+def _adams_weights(time: Floats, order: int) -> Floats:
+    """For each step, the weights of the last rates that integrate the polynomial through them."""
+    h, back = np.diff(time), np.arange(order)
+    steps = np.arange(len(h))[:, None]
+    known = back <= steps  # the first steps have less past, and so a lower order
+    ago = (time[np.maximum(steps - back, 0)] - time[:-1, None]) / h[:, None]
+    powers = np.where(known[:, :, None] & known[:, None, :], ago[:, None, :] ** back[:, None], np.eye(order))
+    return np.linalg.solve(powers, (known / (back + 1))[:, :, None])[:, :, 0] * h[:, None]
 
 
 class _Grid:
@@ -138,6 +144,7 @@ class _Grid:
         self._turns: list[Complexes] = []  # the last ratios of successive phasors, which predict the next
         self._step = 0.0
         self._no_centre = np.zeros(self._fleet.size)
+        self._angle0 = self._fleet.initial[: self._fleet.size]
         self._holds_angle = self._fleet.inertia > 0
 
     def rates(self, x: Floats, step: float = 0.0) -> Floats:
@@ -160,21 +167,17 @@ class _Grid:
         )
         return np.concatenate([rates[name] for name in states])
 
-    def failure(self, x: Floats, time_s: float, hz: Floats | None = None) -> Failure | None:
+    def failure(self, x: Floats, time_s: float, deviation: Floats | None = None) -> Failure | None:
         system, fleet = self._system, self._fleet
         if not self.converged or not self.v.min() >= COLLAPSE_PU:
             return Failure("voltage collapse", float(time_s), f"bus {system.buses[np.argmin(self.v)]}")
-        moved = x[fleet.slices["angle"]] - fleet.initial[fleet.slices["angle"]]
-        slip = np.abs(moved - system.centre(NUMBERS, moved)[system.island]) * self._holds_angle
-        if not slip.max() < math.radians(SLIP_DEG) and (
-            fleet.rating[~(slip < math.radians(SLIP_DEG))].sum() * system.case.base_mva
-            > system.study.simulation.slip_allowance_mva
-        ):
-            return Failure("loss of synchronism", float(time_s), f"unit {system.unit_names[int(np.argmax(slip))]}")
-        if hz is not None:
-            deviation = np.abs(hz / system.case.frequency_hz - 1)
-            if not deviation.max() < _COLLAPSE_DEVIATION:
-                return Failure("frequency collapse", float(time_s), f"bus {system.buses[np.argmax(deviation)]}")
+        moved = x[: fleet.size] - self._angle0
+        if not moved.max() - moved.min() < _SLIP:  # else no unit can be that far from a mean
+            slip = np.abs(moved - system.centre(NUMBERS, moved)[system.island]) * self._holds_angle
+            if fleet.rating[~(slip < _SLIP)].sum() * system.case.base_mva > system.study.simulation.slip_allowance_mva:
+                return Failure("loss of synchronism", float(time_s), f"unit {system.unit_names[int(np.argmax(slip))]}")
+        if deviation is not None and not np.abs(deviation).max() < _COLLAPSE_DEVIATION:
+            return Failure("frequency collapse", float(time_s), f"bus {system.buses[np.argmax(np.abs(deviation))]}")
         return None
 
     def store(self, snapshots: Snapshots, time_s: float, x: Floats, connected: Floats) -> None:

@@ -11,7 +11,7 @@ from ufls_toolkit.dynamics.fleet import States
 from ufls_toolkit.dynamics.system import System
 from ufls_toolkit.model.case import Complexes, Floats
 
-_TOLERANCE_PU = 1e-5
+_TOLERANCE_PU = 3e-5  # on the last change; the error left is about a fifth of it
 _MOST_ITERATIONS = 300
 _STALE_SHARE = 0.15  # of the demand: once so much has been shed, a new factorisation pays
 

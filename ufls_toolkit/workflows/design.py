@@ -26,7 +26,7 @@ from ufls_toolkit.workflows.compare import comparisons, least_alone
 from ufls_toolkit.workflows.pool import Pool, open_pool
 from ufls_toolkit.workflows.verdict import andes_replay, conclude, scenario
 
-_AUTO_GEKKO_SIZE = 350  # variables at one mesh point; GEKKO takes about a minute there
+_AUTO_GEKKO_SIZE = 160  # variables at one mesh point; GEKKO takes about a minute there
 _SPARE = 0.01  # a passing design is replayed again only for a saving above this share
 _SEVERAL_MARGIN_HZ = 0.005  # staggered relays make the margins less smooth
 _CARRIED_MARGIN_HZ = 0.02  # for the error of a correction that was measured at another operating point
