@@ -85,7 +85,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of public cases")
     text = table(parser.parse_args().data)
-    print(text)
     page = PAGE.read_text(encoding="utf-8")
     PAGE.write_text(re.sub(f"(?s){START}.*{END}", lambda _: f"{START}\n{text}\n{END}", page), encoding="utf-8")
 

@@ -71,7 +71,8 @@ def growth(small: Path, large: Path, repeats: int) -> str:
     return (
         f"{buses[0]:,} to {buses[1]:,} buses (x{buses[1] / buses[0]:.1f}, "
         f"bytes x{large.stat().st_size / small.stat().st_size:.1f}): "
-        f"time x{seconds[1] / seconds[0]:.1f} ({seconds[1]:.2f} s), memory x{memory[1] / memory[0]:.1f} ({memory[1]:.0f} MB)"
+        f"time x{seconds[1] / seconds[0]:.1f} ({seconds[1]:.2f} s), "
+        f"memory x{memory[1] / memory[0]:.1f} ({memory[1]:.0f} MB)"
     )
 
 

@@ -102,4 +102,4 @@ def _with_unique_ids(case: Case, name: str) -> Case:
         changes.append(f"{bus}:{ids[row]} as {bus}:{last[bus]}")
         ids[row] = str(last[bus])
     note = Note(f"Some {name} repeat the bus and id of another and are kept under a new id: {some(changes)}.", True)
-    return replace(case, **{name: frame.assign(id=ids)}).noting(note)  # type: ignore[arg-type]
+    return replace(case, **{name: frame.assign(id=ids)}).noting(note)

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ class Records:
     kind: str
     names: Sequence[str]
     path: FilePath
-    rows: list[list[str]] = field(default_factory=list)
+    rows: list[tuple[str, ...]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)  # empty for a source without lines
     line_offsets: dict[str, int] = field(default_factory=dict)  # of fields on the later lines of a record
 
@@ -58,7 +59,7 @@ class Records:
 
     def add(self, row: list[str], line: int) -> None:
         """Append a record."""
-        self.rows.append(row)
+        self.rows.append(tuple(row[: len(self.names)]))  # the garbage collector need not walk tuples of text
         self.lines.append(line)
 
     def error(self, row: int, cause: str, name: str = "") -> InputError:
@@ -75,9 +76,11 @@ class Records:
 
     def floats(self, name: str, default: ArrayLike | None = 0.0) -> Floats:
         """A column of finite numbers. With no default the field is required."""
+        if name not in self.names and default is not None:
+            return np.full(len(self), default, dtype=np.float64)
         column = self._column(name)
         try:
-            values = np.array(column, dtype=np.float64)
+            values = np.fromiter(map(float, column), np.float64, len(column))
             if np.isfinite(values).all() and "_" not in "".join(column):
                 return values
         except ValueError:
@@ -105,9 +108,10 @@ class Records:
     def texts(self, name: str, default: str = "") -> list[str]:
         """A column of names."""
         column = self._column(name)
-        unclosed = [text[:1] in ("'", '"') and (len(text) < 2 or text[-1] != text[0]) for text in column]
-        self.refuse(unclosed, name, "and its quote is not closed")
-        return [unquote(text) or default for text in column]
+        plain = {text: unquote(text) or default for text in set(column)}
+        if unclosed := {text for text in plain if text[:1] in ("'", '"') and (len(text) < 2 or text[-1] != text[0])}:
+            self.refuse([text in unclosed for text in column], name, "and its quote is not closed")
+        return [plain[text] for text in column]
 
     def ids(self, name: str) -> list[str]:
         """A column of identifiers, in upper case."""
@@ -122,4 +126,7 @@ class Records:
         if name not in self.names:
             return [""] * len(self.rows)
         place = self.names.index(name)
-        return [row[place] if place < len(row) else "" for row in self.rows]
+        try:
+            return list(map(itemgetter(place), self.rows))
+        except IndexError:
+            return [row[place] if place < len(row) else "" for row in self.rows]

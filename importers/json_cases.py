@@ -11,6 +11,7 @@ import numpy as np
 from ufls_toolkit.export.case_json import FORMAT_NAME, FORMAT_VERSION
 from ufls_toolkit.importers.checks import check_size, checked
 from ufls_toolkit.importers.fields import Records, to_number
+from ufls_toolkit.importers.pandapower_json import case_from_document
 from ufls_toolkit.importers.raw import case_from_records
 from ufls_toolkit.importers.raw_layout import TITLES
 from ufls_toolkit.importers.raw_sections import check_version
@@ -37,8 +38,6 @@ def parse_json_case(text: str, path: FilePath) -> Case:
         if isinstance(network := _in_lower_case(document).get("network"), dict):
             return _rawx_case(_in_lower_case(network), path)
         if document.get("_class") == "pandapowerNet":
-            from ufls_toolkit.importers.pandapower_json import case_from_document
-
             return case_from_document(document, path)
     raise InputError("is JSON, but not a RAWX file, a pandapower network or a case written by `ufls convert`", path)
 
@@ -59,7 +58,8 @@ def _mend_shunt_status(shunts: Records) -> list[Note]:
     """PSS/E 35.4 writes the status 1 of a fixed shunt as 0.1E-06."""
     misprinted = np.flatnonzero(shunts.floats("stat", 1) == 1e-7)
     for row in misprinted:
-        shunts.rows[row][shunts.names.index("stat")] = "1"
+        named = zip(shunts.names, shunts.rows[row], strict=False)
+        shunts.rows[row] = tuple("1" if name == "stat" else text for name, text in named)
     text = f"{len(misprinted)} fixed shunts have the status 0.1E-06, as PSS/E 35.4 writes a 1; they are in service."
     return [Note(text)] if len(misprinted) else []
 
@@ -78,7 +78,7 @@ def _rawx_records(name: str, section: Any, path: FilePath) -> Records:
         # PSS/E writes more values than it names for substation switches, after those that are read.
         if not isinstance(row, list) or (len(row) > len(fields) and name != "subswd"):
             raise records.error(place, f"it is not a list of up to {len(fields)} values")
-        records.rows.append([_as_field(value) for value in row])
+        records.rows.append(tuple(map(_as_field, row)))
     return records
 
 
@@ -92,7 +92,7 @@ def _as_field(value: Any) -> str:
 def _own_case(document: dict[str, Any], path: FilePath) -> Case:
     version = document.get("format_version")
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
-        raise InputError(f"has format_version {version}; this release reads up to {FORMAT_VERSION}", path)
+        raise InputError(f"has format_version {version!r}; this release reads up to {FORMAT_VERSION}", path)
 
     def entry(owner: Any, key: str, kind: type) -> Any:
         value = owner.get(key) if isinstance(owner, dict) else None
@@ -102,13 +102,13 @@ def _own_case(document: dict[str, Any], path: FilePath) -> Case:
 
     def record(item: Any) -> DyrRecord:
         written = entry(item, "values", list)
-        values = tuple(value if isinstance(value, str) else to_number(str(value)) for value in written)
+        values: tuple[Any, ...] = tuple(value if isinstance(value, str) else to_number(str(value)) for value in written)
         if None in values:
             raise InputError(f"a dyr record has a value that is neither a number nor text: {written}", path)
         bus = None if item.get("bus") is None else entry(item, "bus", int)
         return DyrRecord(
             bus, entry(item, "model", str), entry(item, "id", str), values, entry(item, "text", str), str(path)
-        )  # type: ignore[arg-type]
+        )
 
     case = Case(
         entry(document, "name", str),
@@ -129,6 +129,10 @@ def _own_table(name: str, columns: dict[str, Any], path: FilePath) -> Any:
         if not kinds or not isinstance(values, list) or any(type(value) not in kinds for value in values):
             raise InputError(f"the column {column} of {name} is unknown or holds a value of the wrong type", path)
     try:
-        return table(name, columns)
+        frame = table(name, columns)
     except (ValueError, OverflowError) as error:
         raise InputError(f"{name}: {error}", path) from None
+    if name == "branches" and (odd := set(frame["kind"]) - {"line", "transformer", "switch"}):
+        raise InputError(f"a branch is a line, transformer or switch, not {min(odd)!r}", path)
+    ids = {key: [text.strip().upper() for text in frame[key]] for key in ("id", "circuit") if key in frame}
+    return table(name, frame.assign(**ids))

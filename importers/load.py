@@ -13,6 +13,9 @@ import numpy as np
 
 from ufls_toolkit.cases.catalogue import find_case
 from ufls_toolkit.importers.dyr import read_dyr_with_notes
+from ufls_toolkit.importers.json_cases import parse_json_case
+from ufls_toolkit.importers.matpower import parse_m, read_mat
+from ufls_toolkit.importers.pandapower_case import from_pandapower
 from ufls_toolkit.importers.raw import parse_raw
 from ufls_toolkit.importers.text import FilePath, read_bytes, read_text, source_file
 from ufls_toolkit.importers.workbook import read_workbook
@@ -43,8 +46,6 @@ def load_case(case: CaseLike, dyr: FilePath | None = None) -> Case:
         if isinstance(case, Case):
             loaded = case
         elif isinstance(case, Mapping):
-            from ufls_toolkit.importers.pandapower_case import from_pandapower
-
             loaded = from_pandapower(case)
         elif not isinstance(case, str | PathLike):
             raise InputError(f"a case is a path, a name, a Case or a pandapower network, not {type(case).__name__}")
@@ -71,23 +72,25 @@ def _read_file(path: FilePath) -> Case:
     if head.startswith(b"PK\x03\x04") or suffix == ".xlsx":
         case = read_workbook(path)
     elif head == b"MATLAB" or suffix == ".mat":
-        from ufls_toolkit.importers.matpower import read_mat
-
         case = read_mat(path)
     else:
         text, notes = read_text(path)
-        if text.lstrip().startswith("{") or suffix in (".json", ".rawx"):
-            from ufls_toolkit.importers.json_cases import parse_json_case
-
-            case = parse_json_case(text, path)
-        elif suffix == ".m" or (suffix != ".raw" and _MATLAB.search(text)):
-            from ufls_toolkit.importers.matpower import parse_m
-
-            case = parse_m(text, path)
-        else:
-            case = parse_raw(text, path)
-        case = case.noting(*notes)
+        try:
+            case = _parse(text, path, suffix).noting(*notes)
+        except InputError as error:
+            hint = "; the file is not UTF-8, which may be the cause" if notes else ""
+            raise InputError(error.cause + hint, error.path, error.line) from None
     return replace(case, sources=(source_file(path),))
+
+
+def _parse(text: str, path: FilePath, suffix: str) -> Case:
+    if not text.strip():
+        raise InputError("is empty", path)
+    if text.lstrip().startswith("{") or suffix in (".json", ".rawx"):
+        return parse_json_case(text, path)
+    if suffix == ".m" or (suffix != ".raw" and _MATLAB.search(text)):
+        return parse_m(text, path)
+    return parse_raw(text, path)
 
 
 def _with_dyr(case: Case, path: FilePath) -> Case:

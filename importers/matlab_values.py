@@ -83,7 +83,7 @@ def operate(operator: str, left: Value, right: Value) -> Value:
     a, b = numeric(left), numeric(right)
     if {"*": a.size > 1 and b.size > 1, "/": b.size > 1, "^": a.size > 1 or b.size > 1}.get(operator):
         raise CannotFollow(f"{operator} on whole matrices is not supported")
-    within_limit(np.prod(np.broadcast_shapes(a.shape, b.shape)))
+    within_limit(np.broadcast(a, b).size)
     return _OPERATORS[operator.lstrip(".")](a, b)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ufls_toolkit.importers.checks import check_size, checked, circuit_ids, numbered_ids
+from ufls_toolkit.importers.mat_file import read_variables
 from ufls_toolkit.importers.matlab import read_assignments
 from ufls_toolkit.importers.text import FilePath, read_bytes
 from ufls_toolkit.model.case import SCHEMA, Case, table
@@ -45,15 +44,12 @@ def parse_m(text: str, path: FilePath) -> Case:
 
 def read_mat(path: FilePath) -> Case:
     """The case in a .mat file, as one struct or as separate variables."""
-    from scipy.io import loadmat
-
     content = read_bytes(path)
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("is a version 7.3 MAT-file; save it with MATLAB's -v7 option", path)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    except Exception as error:  # SciPy raises many kinds on a damaged file
+        variables = read_variables(content)
+    except ValueError as error:
         raise InputError(f"is not a readable MAT-file ({error})", path) from None
     return _case(variables, path)
 

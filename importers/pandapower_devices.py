@@ -36,7 +36,7 @@ def given_ids(names: pd.Series, places: pd.Series) -> list[str]:
 def devices(case: Case, net: Net, numbers: pd.Series) -> Case:
     """The case with the network's devices, and the bus types that they imply."""
 
-    def part(elements: pd.DataFrame, bus: str = "bus", **values: Any) -> pd.DataFrame:
+    def part(elements: pd.DataFrame, bus: str = "bus", /, **values: Any) -> pd.DataFrame:
         identity = {"bus": numbers[elements[bus]].to_numpy(), "id": elements["name"].to_numpy()}
         return pd.DataFrame({**identity, "in_service": elements["in_service"].to_numpy(dtype=bool)}).assign(**values)
 
@@ -143,7 +143,7 @@ def _fixed_unit(elements: pd.DataFrame, base_mva: float) -> dict[str, Floats]:
 
 
 def _load_parts(loads: pd.DataFrame) -> dict[str, Floats]:
-    parts = {}
+    parts: dict[str, Floats] = {}
     for name, total in _scaled(loads).items():
         current, impedance = (
             column(loads, f"const_{kind}_{name[0]}_percent", column(loads, f"const_{kind}_percent", 0.0)) / 100

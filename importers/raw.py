@@ -18,6 +18,7 @@ from ufls_toolkit.importers.raw_sections import split_raw
 from ufls_toolkit.importers.raw_transformers import transformer_branches, windings_in_service
 from ufls_toolkit.importers.text import FilePath
 from ufls_toolkit.model.case import BusKind, Case, Ints, labels, table
+from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
 
 _ZERO_IMPEDANCE_PU = 1e-4  # PSS/E's default THRSHZ
@@ -36,7 +37,9 @@ def case_from_records(found: dict[str, Records], path: FilePath, notes: Iterable
     base_mva = float(header.floats("sbase", 100.0)[0])
     header.refuse([base_mva <= 0], "sbase", "and it must be positive")
     frequency_hz = float(header.floats("basfrq")[0])
-    case = checked(Case(Path(path).stem, _buses(found["bus"]), notes=tuple(notes)), path)
+    if not len(found["bus"]):
+        raise InputError("has no buses", path)
+    case = Case(Path(path).stem, _buses(found["bus"]), notes=tuple(notes))
     if not frequency_hz:
         case = case.noting(Note(f"{Path(path).name} states no frequency; 60 Hz is assumed."))
     case = _with_omitted_buses(case, found)
@@ -59,7 +62,7 @@ def case_from_records(found: dict[str, Records], path: FilePath, notes: Iterable
         checked(case, path), threshold_pu[-1] if len(threshold_pu) else _ZERO_IMPEDANCE_PU
     )
     case = with_devices(_without_idle_units(case), found)
-    return checked(case.noting(*_unused_records(found)), path)
+    return (checked(case, path) if len(case.injections) else case).noting(*_unused_records(found))
 
 
 def _stacked(name: str, *parts: pd.DataFrame) -> pd.DataFrame:
@@ -80,10 +83,11 @@ def _buses(records: Records) -> pd.DataFrame:
     numbers = records.ints("ibus", None)
     records.refuse(numbers <= 0, "ibus", "and a bus number must be positive")
     records.refuse(pd.Index(numbers).duplicated(), "ibus", "a number that an earlier bus has")
+    kind = np.abs(records.ints("ide", 1, among=(1, 2, 3, 4, -2, 5, 6, 7)))  # -2: at a reactive limit
     columns = {
         "bus": numbers,
         "name": records.texts("name"),
-        "kind": np.abs(records.ints("ide", 1, among=(1, 2, -2, 3, 4))),  # -2: a generator bus at a reactive limit
+        "kind": np.where(kind > 4, kind - 4, kind),  # 4 is added to the type of a boundary bus
         "vm_pu": records.floats("vm", 1.0),
         **{group: records.ints(group, 1) for group in ("area", "zone", "owner")},
         **_floats(records, base_kv="baskv", va_deg="va"),
@@ -235,6 +239,10 @@ def _unused_records(found: dict[str, Records]) -> list[Note]:
     notes = []
     if names := found["gne"].texts("name"):
         notes.append(Note(f"GNE devices are user-written models and are left out: {some(names)}.", warning=True))
+    wanted = [found["transformer"].ints(f"tab{n}") for n in (1, 2, 3)]
+    if len(absent := np.setdiff1d(wanted, [0, *found["impcor"].ints("itable")])):
+        text = "Transformers name impedance correction tables that the file lacks, and are not corrected"
+        notes.append(Note(f"{text}: {some(absent)}.", warning=True))
     if bypassed := int(found["acline"].status("bp", 0).sum()):
         notes.append(Note(f"{bypassed} branches are marked as bypassed, and so have no series impedance."))
     if len(found["voltagedroop"]):

@@ -100,6 +100,10 @@ def _two_terminal(records: Records) -> Iterator[Terminal]:
     for row, line in enumerate(records.each(ipr=None, ipi=None, **fields)):
         if line["mdc"] == 0:
             continue
+        if line["vschd"] == 0 and line["mdc"] == 1:  # converted from a format with no DC side: only the power is known
+            yield records, row, line["ipr"], complex(-abs(line["setvl"]))
+            yield records, row, line["ipi"], complex(abs(line["setvl"]))
+            continue
         if line["vschd"] <= 0:
             raise records.error(row, "the scheduled DC voltage VSCHD must be positive")
         if line["mdc"] == 2:

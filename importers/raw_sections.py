@@ -146,7 +146,8 @@ class _Splitter:
             return False
         widths = [len(line) for line in layout(name, self.version)]
         records = self.found[name]
-        while fields[0] != "0":
+        # Some writers list an area, zone or owner 0, whose name tells it from the end of the section.
+        while fields[0] != "0" or (name in ("area", "zone", "owner") and fields[-1].startswith(("'", '"'))):
             if fields[0] in ("Q", "q"):
                 return False
             if name == "impcor":

@@ -117,9 +117,7 @@ def _winding(
     number = records.ints(f"tab{n}") * used
     by_angle = np.isin(np.abs(records.ints(f"cod{n}")), _ANGLE_CONTROL)
     correction = np.ones(len(records), dtype=complex)
-    for row in np.flatnonzero(number):
-        if number[row] not in tables:
-            raise records.error(row, f"there is no impedance correction table {number[row]}", f"tab{n}")
+    for row in np.flatnonzero(np.isin(number, list(tables)) & (number != 0)):
         points, factors = tables[number[row]]
         # A table that reaches below zero or far above 1 can only be one of angles, whatever the control mode.
         angles = by_angle[row] or points[0] < 0 or points[-1] > 2

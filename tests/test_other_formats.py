@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 from case_files import MATPOWER, assert_same_tables, load, said
+from scipy.io import savemat
 
 from ufls_toolkit.dynamics.network import tied_mismatch_mva
 from ufls_toolkit.dynamics.steady_state import solve_power_flow
@@ -90,6 +91,14 @@ def test_matlab_arithmetic(expression, value):
 def test_a_statement_that_cannot_be_followed_is_refused_by_line(tmp_path, statement):
     with pytest.raises(InputError, match="line 20: this statement cannot be followed"):
         load(tmp_path, MATPOWER + statement, "a.m")
+
+
+def test_a_mat_file_that_crashes_scipy_gives_our_error(tmp_path):
+    savemat(tmp_path / "a.mat", {"bus": np.ones((2, 13))})
+    content = bytearray((tmp_path / "a.mat").read_bytes())
+    content[content.index(b"bus") + 4] = 200  # the type code of the numbers
+    with pytest.raises(InputError, match="not a readable MAT-file"):
+        load(tmp_path, bytes(content), "a.mat")
 
 
 @pytest.fixture(scope="module")

@@ -161,7 +161,6 @@ def test_untidy_files_give_the_same_case(tmp_path, change):
         (raw(bus=[*BUSES, BUSES[0]]), "line 7: .*an earlier bus"),
         (raw(acline=["1,2,'1',0.01"]), "XPU is not given"),
         (raw(transformer=["1,2,0", "0,0.1", "x", "1"]), "line 15: transformer data: WINDV1 is x"),
-        (raw(transformer=["1,2,0", "0,0.1", "1" + ",0" * 12 + ",4", "1"]), "no impedance correction table 4"),
         (WSCC9.read_text()[:1200], "cut short"),
         (WSCC9.read_text().split("4, 5,")[0], "ends before the branch data"),
         ("hello\n", "does not start as a PSS/E raw file"),
@@ -185,6 +184,21 @@ def test_what_is_mended_is_reported(tmp_path):
     assert case.loads["id"].tolist() == ["1", "2"]
     for words in ("2:1 as 2:2", "bus to itself", "count as zero impedance: 2-3", "added as isolated: 77"):
         assert said(case.notes, words)
+
+
+def test_quirks_of_other_writers(tmp_path):
+    case = load(
+        tmp_path,
+        raw(
+            bus=[BUSES[0], "2,'BOUNDARY',115,6"],
+            transformer=["1,2,0", "0,0.1", "1" + ",0" * 12 + ",4", "1"],
+            twotermdc=["'DC',1,0,30,0", "1", "2"],
+            zone=["0,'NONE'"],
+            swshunt=["2,1,0,1,1.1,0.9,0,100,'',15"],
+        ),
+    )
+    assert (case.buses["kind"][1], case.shunts["b_mvar"][0], case.injections["p_mw"].tolist()) == (2, 15, [-30, 30])
+    assert said(case.notes, "tables that the file lacks")
 
 
 def test_a_bypass_flag_counts_only_under_its_heading(tmp_path):
