@@ -111,7 +111,7 @@ def test_stale_results_go_before_the_work_starts_but_not_for_a_mistyped_option(d
 
 
 def test_failed_periods_hold_the_last_good_settings_and_the_run_goes_on(tmp_path):
-    rows = ["3,0,", "1,0,", "1,0,3", "3,0,", "1,,", "1.2,0,2", "1,0,"]
+    rows = ["3,0,", "1,0,", "1,0,3", "3,0,", "1,,", "1.1,0,2", "1,0,"]
     outcome = adapt(tmp_path, rows, "load,der,units_off", study=STUDY + "[[stage]]\nfraction = 0.2")
     summary, files = outcome.summary, tables(tmp_path / "out")
     assert not outcome.passed
@@ -148,9 +148,12 @@ def test_the_last_good_settings_may_pass_where_the_design_broke(done, tmp_path, 
 
 
 def test_settings_in_force_outlast_the_start_of_a_chain(tmp_path):
-    summary = adapt(tmp_path, [0.8, 0.84, 0.86, 0.88], chain_hours=1).summary
-    assert "last good" in summary["settings"].tolist()
-    assert (summary["changes"][summary["settings"] == "last good"] == 0).all()
+    # One block is needed. Backfeed first forces that of bus 8; then bus 6 has one 3 % smaller, then one far smaller.
+    rows = ["164,75,77,80", "84,75,77,0", "76,60,100,0"]
+    summary = adapt(tmp_path, rows, "load_bus_5_mw,load_bus_6_mw,load_bus_8_mw,der_bus_6_mw", chain_hours=1).summary
+    assert summary["settings"].tolist() == ["designed", "last good", "designed"]
+    assert summary["changes"].tolist() == [1, 0, 2]
+    assert summary["armed_mw"][:2].tolist() == pytest.approx([15.4, 15.4])
 
 
 def test_backfeed_and_the_fixed_scheme_in_andes(tmp_path):

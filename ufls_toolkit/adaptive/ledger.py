@@ -64,7 +64,7 @@ class Ledger:
             return None
         passing = (period for period in self._plan.periods if self.records[period.name].verdict.passed)
         top = max(passing, key=lambda p: round(self.records[p.name].conditions.net_load_mw or 0.0, 6), default=None)
-        return top and (top, self.records[top.name].scheme or Scheme())
+        return (top, self.records[top.name].scheme or Scheme()) if top else None
 
     def unjudged(self) -> list[Period]:
         """The periods on which the fixed scheme has still to be run. It loads the verdicts on the others."""

@@ -19,8 +19,8 @@ from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Scheme
 
 _FIGURES = ("armed_mw", "shed_mw", "nadir_hz", "settling_hz")
-_CHANGE_COLUMNS = ("period", "bus", "load_id", "stage", "action", "old_threshold_hz")
-_CHANGE_COLUMNS += ("threshold_hz", "pickup_s", "breaker_s", "fraction")
+_SETTING = ("threshold_hz", "pickup_s", "breaker_s", "fraction")
+_CHANGE_COLUMNS = ("period", "bus", "load_id", "stage", "action", "old_threshold_hz", *_SETTING)
 _MOST_WARNINGS = 12
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -69,7 +69,7 @@ class Plan:
     notes: list[Note]
     base: Case | None = None
     sources: tuple[SourceFile, ...] = ()
-    shared: tuple[Note, ...] = field(default=())
+    shared: tuple[Note, ...] = ()
 
     @cached_property
     def _solved(self) -> Case:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -27,10 +27,12 @@ _PERIOD_FILES = ("result.json", "settings.csv", "relays.dyr", "settings.xlsx", "
 _KINDS = ("period", "start", "draft", "fixed")
 
 
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
+def _new_adapter(kind: Any) -> TypeAdapter[Any]:
     config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants")
     return TypeAdapter(kind | None, config=config)
+
+
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(_new_adapter)
 
 
 class Store:

@@ -55,7 +55,7 @@ def design_period(task: Task) -> Outcome:
         outcome = Outcome(record, outcome.files, handover if result.passed else task.last)
     except Exception as error:  # no fault of one period may end a year's run
         outcome = unsolved(task, error)
-    return _timed(replace(outcome, started_from=task.last and task.last.scheme), started)
+    return _timed(replace(outcome, started_from=task.last.scheme if task.last else None), started)
 
 
 def keep_settings(task: Task) -> Outcome | None:
@@ -183,7 +183,7 @@ def _verdict(result: Result) -> Verdict:
         judge_name(result.replayed),
         result.armed_mw,
         max(run.shed_mw for run in runs),
-        fmean(run.shed_mw for run in runs),
+        fmean(s.verdict.assessment.shed_mw for s in result.scenarios if not s.added),
         min(run.nadir_hz for run in runs),
         max(whole, key=lambda hz: abs(hz - result.case.frequency_hz), default=None),
         float(backfeed_mw(result.case, result.scheme)),

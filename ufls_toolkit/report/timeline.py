@@ -107,6 +107,9 @@ def _timeline(summary: pd.DataFrame, limit_hz: float) -> Figure:
         style = {"type": "bar", "marker": {"color": colour}, "showlegend": False}
         return [{"name": name, "y": values, "hovertext": hover, **style}]
 
+    def whole(column: str) -> dict[str, Any]:
+        return {"rangemode": "tozero", **({} if (summary[column] > 3).any() else {"dtick": 1})}
+
     ends, outcome = [-0.5, len(times) - 0.5], summary["fixed_outcome"]
     limit = {"name": "Limit", "x": ends, "y": [limit_hz] * 2, "mode": "lines", "line": {"color": RED, "width": 1}}
     shed = both("shed_mw") + marks("Fixed fails", outcome == "fails", "fixed_shed_mw", RED, "triangle-down")
@@ -115,15 +118,17 @@ def _timeline(summary: pd.DataFrame, limit_hz: float) -> Figure:
     ticks = list(range(0, len(times), -(-len(times) // _TICKS)))
     zero = {"rangemode": "tozero"}
     return figure(
-        "Period",
+        "",
         panel("Load (MW)", steps("Load", "load_mw", GREY) + steps("Net load", "net_load_mw", INK), 130, **zero),
         panel("Inertia (MW s)", steps("Inertia", "inertia_mws", INK, False), 100, **zero),
-        panel("Backfeed buses", bars("Backfeeding buses", "backfeeding_buses", GREEN), 100, **zero),
+        panel(
+            "Backfeed buses", bars("Backfeeding buses", "backfeeding_buses", GREEN), 100, **whole("backfeeding_buses")
+        ),
         panel("Armed (MW)", armed, 130, **zero),
         panel("Shed (MW)", shed, 130, **zero),
         panel("Nadir (Hz)", [*both("nadir_hz"), limit], 130),
         panel("Final (Hz)", both("settling_hz"), 110),
-        panel("Changes", bars("Changes", "changes", BLUE), 100, **zero),
+        panel("Changes", bars("Changes", "changes", BLUE), 100, **whole("changes")),
         tickvals=ticks,
         ticktext=[literal(times[k]).replace(" ", "<br>", 1) for k in ticks],
         range=ends,

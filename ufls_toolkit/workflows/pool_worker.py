@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import importlib
 import os
 import shutil
 import sys
@@ -32,6 +33,8 @@ def _end_with(parent_pid: int, scratch: str) -> None:
 async def _serve(address: str, scratch: str) -> None:
     from distributed import Worker
 
+    for module in ("ufls_toolkit.validation.replay", "pandapower"):  # while the parent has no task for it yet
+        importlib.import_module(module)
     local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     async with Worker(address, nthreads=1, memory_limit=0, local_directory=scratch, **local) as worker:
         worker.http_server.stop()
