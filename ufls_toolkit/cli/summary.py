@@ -56,7 +56,7 @@ def _method(search: Search, result: Result) -> str:
 def _scenario(scenario: Scenario) -> str:
     found, event = scenario.verdict.assessment, scenario.event
     text = (
-        f"{'pass' if found.passed else 'FAIL'}  {some(event.label.split(','), 8).replace(', ', ',')}"
+        f"{'pass' if found.passed else 'FAIL'}  {event.short_label}"
         f"{' (added)' if scenario.added else ''}: {event.lost_mw:,.0f} MW lost, {found.shed_mw:,.1f} MW shed, "
     )
     if found.failure:

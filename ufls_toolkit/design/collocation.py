@@ -11,7 +11,7 @@ from scipy import sparse
 from ufls_toolkit.design.blocks import Blocks
 from ufls_toolkit.design.mesh import Mesh
 from ufls_toolkit.design.program import Program, Smooth, Solved
-from ufls_toolkit.dynamics.algebra import Vector
+from ufls_toolkit.dynamics.algebra import NUMBERS, Vector
 from ufls_toolkit.dynamics.devices import bus_frequency
 from ufls_toolkit.dynamics.system import System
 from ufls_toolkit.model.case import Floats, Ints
@@ -73,9 +73,7 @@ class Collocation:
         v, theta = program.variables(start.v[k], 0.3, 2.0), program.variables(start.theta[k])
         centre = np.zeros(fleet.size)
         if fleet.uses_centre:
-            means = program.variables(
-                np.bincount(system.island, fleet.named(start.states[k])["speed"] * system.inertia_share)
-            )
+            means = program.variables(system.centre(NUMBERS, fleet.named(start.states[k])["speed"]))
             program.equal_zero(means - system.centre(ops, x["speed"]))
             centre = ops.take(means, system.island)
         rates, p, q = fleet.equations(ops, x, ops.take(v, system.unit_bus), ops.take(theta, system.unit_bus), centre)

@@ -41,7 +41,7 @@ class _Timer(casadi.Callback):
     def get_sparsity_in(self, k: int) -> Any:
         return casadi.Sparsity.dense(self._sizes[casadi.nlpsol_out(k).removeprefix("lam_")])
 
-    def eval(self, _arguments: list) -> list[int]:
+    def eval(self, _arguments: Any) -> list[int]:
         return [int(time.monotonic() > self.deadline)]
 
 
@@ -110,7 +110,8 @@ class CasadiProgram:
         self._timer.deadline = deadline
         ipopt = ipopt_options(barrier) | _OPTIONS | (_WARM_OPTIONS if "lam_x0" in self._start else {})
         options = {"print_time": False, "iteration_callback": self._timer, "calc_lam_p": False, "no_nlp_grad": True}
-        solver = casadi.nlpsol("epoch", "ipopt", self._nlp, {"ipopt": ipopt, **options, **self._derivatives})
+        settings: dict[str, Any] = {"ipopt": ipopt, **options, **self._derivatives}
+        solver: Any = casadi.nlpsol("epoch", "ipopt", self._nlp, settings)
         self._derivatives = {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
         values = np.concatenate([parameters[name] for name in self._parameters])
         found, stats = solver(p=values, **self._start, **self._bounds), solver.stats()

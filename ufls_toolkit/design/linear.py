@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ufls_toolkit.dynamics.adjoint import Sensitivities, sensitivities
+from ufls_toolkit.dynamics.adjoint import Probe, Sensitivities, sensitivities
 from ufls_toolkit.dynamics.simulator import Snapshots
 from ufls_toolkit.dynamics.system import System
 from ufls_toolkit.model.case import Floats, Ints
@@ -18,17 +18,20 @@ from ufls_toolkit.model.trajectory import Trajectory
 _EDGES_S = (0.0, 1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 14.0, 22.0, 35.0, 60.0, 120.0, 300.0, 601.0)
 _MOST_PROBES = 6
 _SAMPLE_S = 0.02
+_HZ_PER_RAD = 0.2  # weighs an angle against a frequency where not all limits can be kept
 
 
 @dataclass(frozen=True)
 class Window:
-    """The closest approach to one limit in one stretch of time. `sign` is +1 where more frequency is more margin."""
+    """The closest approach to one limit in one stretch of time.
+
+    `gain` is the margin that one more unit of the probe brings: 1 for a lower limit on frequency, -1 for an upper.
+    """
 
     key: tuple[str, int]
-    sign: int
+    gain: float
     margin_hz: float
-    column: int
-    time_s: float
+    probe: Probe
 
 
 def windows(
@@ -42,18 +45,33 @@ def windows(
     def add(name: str, stretch: int, sign: int, margins: Floats, rows: Ints) -> None:
         k = rows[np.argmin(margins[rows])]
         margin = float(margins[k]) + bias_hz.get((name, stretch), 0.0)
-        found.append(Window((name, stretch), sign, margin, int(np.argmin(sign * hz[k])), float(run.time_s[k])))
+        found.append(Window((name, stretch), sign, margin, Probe(int(np.argmin(sign * hz[k])), float(run.time_s[k]))))
 
     last = np.array([len(since) - 1])
     add("settling low", 0, 1, low - criteria.settling_min_hz, last)
     add("settling high", 0, -1, criteria.settling_max_hz - high, last)
     stretches = np.searchsorted(_EDGES_S, since - 1e-6)
-    above, below = low - criteria.lower.at(since), criteria.upper and criteria.upper.at(since) - high
+    above, below = low - criteria.lower.at(since), criteria.upper.at(since) - high if criteria.upper else None
     for stretch in np.unique(stretches[stretches > 0]).tolist():
         add("nadir", stretch, 1, above, np.flatnonzero(stretches == stretch))
         if below is not None:
             add("peak", stretch, -1, below, np.flatnonzero(stretches == stretch))
     return found
+
+
+def angle_drift(system: System, snapshots: Snapshots, unit: int) -> tuple[float, float]:
+    """The furthest that a unit moves against its centre of inertia, in radians with its sign, and when."""
+    moved = (np.array(snapshots.states) - system.fleet.initial)[:, : system.fleet.size]
+    drift = moved[:, unit] - moved @ (system.inertia_share * (system.island == system.island[unit]))
+    k = int(np.argmax(np.abs(drift)))
+    return float(drift[k]), snapshots.time_s[k]
+
+
+def angle_window(system: System, snapshots: Snapshots, unit: int, most_rad: float) -> Window:
+    """A bound on a unit's drift, in the terms of a frequency margin."""
+    drift, time_s = angle_drift(system, snapshots, unit)
+    gain, margin_hz = -_HZ_PER_RAD * np.sign(drift), _HZ_PER_RAD * (most_rad - abs(drift))
+    return Window(("angle", unit), float(gain), margin_hz, Probe(unit, time_s, of_unit=True))
 
 
 @dataclass(frozen=True)
@@ -68,7 +86,7 @@ class Linearisation:
 def linearise(system: System, snapshots: Snapshots, spans: list[Window], shed_mw: float) -> Linearisation:
     """One adjoint pass for the final band and the tightest stretches of the curves."""
     probed = spans[:2] + sorted(spans[2:], key=lambda span: span.margin_hz)[: _MOST_PROBES - 2]
-    probes = [(span.column, span.time_s) for span in probed]
+    probes = [span.probe for span in probed]
     if system.fleet.uses_centre or system.size >= 1000:
         found = sensitivities(system, snapshots, probes, 0.05, growth=0.04)
     else:  # nothing damps the swings, so their phase at the end matters

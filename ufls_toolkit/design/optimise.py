@@ -14,12 +14,15 @@ from ufls_toolkit.design.mesh import Mesh, build_mesh
 from ufls_toolkit.design.predictor import Predictor
 from ufls_toolkit.design.program import Program
 from ufls_toolkit.design.tuning import Tuner
+from ufls_toolkit.dynamics.algebra import NUMBERS
 from ufls_toolkit.dynamics.scripted import Script
 from ufls_toolkit.dynamics.simulator import Snapshots, integrate
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.errors import SolverError
-from ufls_toolkit.model.result import Epoch
+from ufls_toolkit.model.result import Epoch, Run
 from ufls_toolkit.model.study import Engine
+
+_START_SHARES = (0.3, 0.5, 0.7, 0.9, 1.1, 1.4)  # of the MW lost
 
 
 @dataclass(frozen=True)
@@ -74,34 +77,38 @@ def _earliest_openings(predictor: Predictor, chosen: Ints) -> Floats:
 
 
 def _start(predictor: Predictor, mesh: Mesh) -> Start:
-    """Simulate fractional z that lie strictly inside every constraint on z and shed about what was lost."""
+    """Simulate fractional z that lie strictly inside every constraint on z and keep the limits best."""
     blocks, system, time = predictor.blocks, predictor.system, mesh.time_s
     possible = mesh.z >= 0
     steps_open = np.cumsum(possible, axis=0)
     rising = 1.0 if mesh.form == "compact" else 1 - 0.1 * 0.5**steps_open - 0.05 * (1 - steps_open / len(time))
     shape = possible * rising * 0.5**blocks.rank
-    for share in (0.9, 1.4, 0.5):
-        level = np.clip(share * abs(predictor.event.lost_mw) / (shape[-1] @ blocks.mw), 0.05, 0.95)
+
+    def trial(share: float) -> tuple[float, float, Run, Snapshots]:
+        level = float(np.clip(share * abs(predictor.event.lost_mw) / (shape[-1] @ blocks.mw), 0.02, 0.95))
         opened = np.diff(level * shape * blocks.fraction, axis=0)
-        openings = [
-            ((time[k] + time[k + 1]) / 2, np.bincount(blocks.load, row, len(system.load_bus)))
-            for k, row in enumerate(opened)
-        ]
-        snapshots = Snapshots(0.04)
-        run = integrate(system, Script(len(system.load_bus), openings), predictor.end_s, snapshots=snapshots)
+        shares = (NUMBERS.spread(row, blocks.load, len(system.load_bus)) for row in opened)
+        script, snapshots = (
+            Script(len(system.load_bus), zip((time[:-1] + time[1:]) / 2, shares, strict=True)),
+            Snapshots(0.04),
+        )
         predictor.simulations += 1
-        if run.failure is None:
-            break
-    else:
+        run = predictor.judged(integrate(system, script, predictor.end_s, snapshots=snapshots))
+        return predictor.shortfall_hz(run), level, run, snapshots
+
+    _, level, judged, snapshots = min(map(trial, _START_SHARES), key=lambda tried: tried[0])
+    run = judged.trajectory
+    if run.failure:
         raise SolverError(f"the collocation problem has no start: even shedding ends in {run.failure}")
     z = np.zeros(mesh.binaries)
     z[mesh.z[possible]] = level * shape[possible]
     times = np.array(snapshots.time_s)
     nearest = np.abs(times[:, None] - time).argmin(axis=0)
     hz = run.frequency_hz[np.searchsorted(run.time_s, times[nearest] - 1e-6)].astype(float)
-    return Start(
-        z, *(np.array([values[k] for k in nearest]) for values in (snapshots.states, snapshots.v, snapshots.theta)), hz
+    states, v, theta = (
+        np.array([kept[k] for k in nearest]) for kept in (snapshots.states, snapshots.v, snapshots.theta)
     )
+    return Start(z, states, v, theta, hz)
 
 
 def _thresholds(problem: Collocation, predictor: Predictor, z: Floats) -> Thresholds:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ufls_toolkit.design.blocks import Blocks, Thresholds
-from ufls_toolkit.design.linear import Linearisation, Window, windows
+from ufls_toolkit.design.linear import Linearisation, Window, angle_drift, angle_window, windows
 from ufls_toolkit.dynamics.relays import Relays
 from ufls_toolkit.dynamics.scripted import Script
 from ufls_toolkit.dynamics.simulator import Push, Snapshots, integrate
@@ -17,9 +17,10 @@ from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.criteria import Criteria, assess
 from ufls_toolkit.model.result import Run
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.model.trajectory import Trajectory
+from ufls_toolkit.model.trajectory import Failure, Trajectory
 
 _FOLLOWING_S = 0.04  # how quickly a calibration run is pulled onto the replay's speed
+_DRIFT_KEPT = 0.7
 _REMEMBERED_RUNS = 3
 _FAILURE_HZ = 10.0  # ranks a run that fails behind any that only breaks a limit
 
@@ -66,6 +67,7 @@ class Predictor:
         self.end_s = system.study.simulation.event_s + criteria.duration_s
         self.simulations = 0
         self._recent: OrderedDict[bytes, Prediction] = OrderedDict()
+        self._most_drift_rad: dict[int, float] = {}
         self.correct(Correction())
         self._block_of = {
             key: block
@@ -119,12 +121,34 @@ class Predictor:
         snapshots = Snapshots(0.1 if self.system.size < 100 else 0.3, growth=0.1 if self.system.size < 100 else 0.3)
         relays = Relays(self.system.case, self.blocks.scheme(design))
         run = self.judged(integrate(self.system, relays, self.end_s, self._push, snapshots))
-        spans = windows(run.trajectory, self.criteria, self.system.study.simulation.event_s, self._bias_hz)
+        spans = self._windows(run, snapshots)
         prediction = Prediction(design, run, snapshots, spans, self.cost(run), self.shortfall_hz(run, spans))
         self._recent[design.tobytes()] = prediction
         if len(self._recent) > _REMEMBERED_RUNS:
             self._recent.popitem(last=False)
         return prediction
+
+    def _windows(self, run: Run, snapshots: Snapshots) -> list[Window]:
+        spans = windows(run.trajectory, self.criteria, self.system.study.simulation.event_s, self._bias_hz)
+        guards = self._most_drift_rad.items() if snapshots.time_s else ()
+        return spans + [angle_window(self.system, snapshots, unit, most_rad) for unit, most_rad in guards]
+
+    def guard(self, design: Thresholds, failure: Failure | None) -> bool:
+        """If a unit lost synchronism under this design, hold later designs to less drift of its angle. Shedding near
+        a unit raises its voltage, and its regulator then weakens the field. Returns whether a guard was set."""
+        name = failure.place.removeprefix("unit ") if failure and failure.kind == "loss of synchronism" else ""
+        if name not in self.system.unit_names or (own := self.predict(design)).failed:
+            return False
+        unit = self.system.unit_names.index(name)
+        self._most_drift_rad[unit] = _DRIFT_KEPT * abs(angle_drift(self.system, own.snapshots, unit)[0])
+        self._refresh(own)
+        return True
+
+    def _refresh(self, prediction: Prediction) -> None:
+        """Judge one remembered run by changed limits, and forget the others."""
+        prediction.windows, prediction.linearisation = self._windows(prediction.run, prediction.snapshots), None
+        prediction.shortfall_hz = self.shortfall_hz(prediction.run, prediction.windows)
+        self._recent = OrderedDict({prediction.design.tobytes(): prediction})
 
     def same_run(self, design: Thresholds, run: Run, other: Thresholds) -> bool:
         """Whether another design must give this very run: no relay that differs would ever start its timer."""
@@ -149,18 +173,19 @@ class Predictor:
     def calibrate(self, design: Thresholds, replayed: Run) -> None:
         """Correct later predictions so that this design's would equal its replay."""
         event_s = self.system.study.simulation.event_s
+        if replayed.assessment.failure and self.correction.time_s:  # a whole run's correction says more
+            return
         self.correct(self._following(replayed.trajectory))
         own = self.predict(design)
         if own.failed or replayed.assessment.failure:
             return
         theirs = windows(replayed.trajectory, self.criteria, event_s, {})
         alike = abs(own.cost - self.cost(replayed)) <= 0.02 * own.cost  # else the error is a relay's, not the model's
-        for real, ours in zip(theirs, own.windows, strict=True):
+        for real, ours in zip(theirs, own.windows, strict=False):
             error = real.margin_hz - ours.margin_hz
             self._bias_hz[real.key] = error if alike else float(np.clip(error, -0.05, 0.0))
         self.correction = replace(self.correction, bias_hz=tuple((*key, hz) for key, hz in self._bias_hz.items()))
-        own.windows = windows(own.run.trajectory, self.criteria, event_s, self._bias_hz)
-        own.shortfall_hz = self.shortfall_hz(own.run, own.windows)
+        self._refresh(own)
 
     def _following(self, replay: Trajectory) -> Correction:
         """Repeat the replay's trips while pulling the mean speed onto its own, and keep the pull."""

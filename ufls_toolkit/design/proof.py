@@ -77,8 +77,10 @@ class Prover:
                 break
             tuner.progress(f"ANDES {'passes' if proof.passed else 'fails'} it: correcting the design model")
             self.calibrate(proof, predictors)
-            if any(run.assessment.failure for run in proof.runs):
-                tuner.margin_hz += _AFTER_FAILURE_HZ
+            failures = [(p, run.assessment.failure) for p, run in zip(predictors, proof.runs, strict=True)]
+            guarded = [p.guard(proof.design, failure) for p, failure in failures if failure]
+            if guarded:
+                tuner.margin_hz += 0.0 if all(guarded) else _AFTER_FAILURE_HZ
             elif not proof.passed and len(seen) > 1:  # the correction itself fell short
                 tuner.margin_hz = min(2 * tuner.margin_hz + 0.002, tuner.margin_hz + 0.02)
             if left == 1 and not best.passed:
@@ -86,7 +88,7 @@ class Prover:
             point = repaired(tuner, predictors, proof.design)
             if best.passed:
                 promising = point.violation == 0 and point.cost < (1 - spare) * best.cost
-            else:
+            elif not (promising := point.violation == 0):
                 promising = point.violation - len(predictors) * (tuner.margin_hz + 1e-3) < 0.9 * best.violation
             if not promising or any(np.array_equal(point.design, design) for design in seen):
                 break

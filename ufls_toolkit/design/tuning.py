@@ -182,7 +182,7 @@ class Tuner:
             effect = linear.sensitivities.at(blocks.load[options.block], trip_s) * blocks.fraction[options.block]
             spans = {span.key: span for span in prediction.windows}
             for key, row in zip(linear.keys, effect, strict=True):
-                row = row * spans[key].sign
+                row = row * spans[key].gain
                 effects.append(np.where(doubtful, np.minimum(row, 0.0), row))
                 margins.append(spans[key].margin_hz - 1.5 * self.margin_hz)
         change = np.zeros(len(taken))
@@ -206,7 +206,7 @@ class Tuner:
         """Each block's highest threshold and its present one. With several disturbances, also the thresholds just
         below the lowest frequency of each; then, or near an upper limit, a coarse ladder too."""
         blocks, design = self.blocks, here.design
-        overshoots = any(w.sign < 0 and w.margin_hz < 0.1 for p in here.predictions for w in p.windows)
+        overshoots = any(w.gain == -1 and w.margin_hz < 0.1 for p in here.predictions for w in p.windows)
         usable = np.flatnonzero(self.usable | (design > 0))
         free = usable[blocks.fixed_hz[usable] == 0]
         levels = [blocks.bottom_hz] if blocks.groups else []

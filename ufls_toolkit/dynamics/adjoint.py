@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ufls_toolkit.dynamics.algebra import NUMBERS
-from ufls_toolkit.dynamics.devices import bus_frequency
+from ufls_toolkit.dynamics.devices import bus_frequency_matrix
 from ufls_toolkit.dynamics.simulator import Snapshots
 from ufls_toolkit.dynamics.system import System
 from ufls_toolkit.model.case import Floats, Ints
@@ -27,23 +28,32 @@ _NUDGE = 1e-6
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """`hz[k, probe, load]`: the change in a probe's frequency per unit share of a load shed from `time_s[k]` on."""
+    """`change[k, probe, load]`: the change in a probe per unit share of a load shed from `time_s[k]` on."""
 
     time_s: Floats
-    hz: NDArray[np.float32]
+    change: NDArray[np.float32]
 
     def at(self, loads: Ints, time_s: Floats) -> Floats:
         """[probe, i] for shedding loads[i] at time_s[i]; 0 for a time after the end."""
         position = np.interp(time_s, self.time_s, np.arange(len(self.time_s)))
         k = np.minimum(position.astype(int), len(self.time_s) - 2)
         later = (position - k)[:, None]
-        return (self.hz[k, :, loads] * (1 - later) + self.hz[k + 1, :, loads] * later).T
+        return (self.change[k, :, loads] * (1 - later) + self.change[k + 1, :, loads] * later).T
+
+
+class Probe(NamedTuple):
+    """The frequency in Hz of the bus at position `place`; with `of_unit`, that unit's angle in radians against its
+    island's centre of inertia."""
+
+    place: int
+    time_s: float
+    of_unit: bool = False
 
 
 def sensitivities(
-    system: System, snapshots: Snapshots, probes: Sequence[tuple[int, float]], step_s: float, growth: float = 0.0
+    system: System, snapshots: Snapshots, probes: Sequence[Probe], step_s: float, growth: float = 0.0
 ) -> Sensitivities:
-    """Each probe is (bus position, time). J is held between one snapshot and the next.
+    """J is held between one snapshot and the next.
 
     Steps are `step_s` long, or `growth` times the time since the event if that is more.
     """
@@ -51,9 +61,18 @@ def sensitivities(
     differential = states + 2 * count
     angle = differential + system.islands  # where the bus angles start in z; the voltages follow them
     mass = sparse.diags((np.arange(angle + 2 * n) < differential).astype(float))
-    probe_s = np.array([time_s for _, time_s in probes])
-    filters = _filter_jacobian(system, states, angle + np.array([bus for bus, _ in probes]), mass.shape[0])
+    probe_s = np.array([probe.time_s for probe in probes])
+    filters = _filter_jacobian(
+        system, states, angle + np.array([0 if probe.of_unit else probe.place for probe in probes]), mass.shape[0]
+    )
 
+    outputs = np.zeros((differential, count))
+    for k, (place, _, of_unit) in enumerate(probes):
+        if of_unit:
+            outputs[: system.fleet.size, k] = -system.inertia_share * (system.island == system.island[place])
+            outputs[place, k] += 1.0
+        else:
+            outputs[states + count + k, k] = system.case.frequency_hz
     adjoint = np.zeros((mass.shape[0], count), order="F")
     waiting = np.ones(count, dtype=bool)
     times, totals = [snapshots.time_s[-1]], [np.zeros((count, len(system.load_bus)), dtype=np.float32)]
@@ -69,7 +88,7 @@ def sensitivities(
         relief_q = h * system.load_power.imag * q_factor[system.load_bus]
         for _ in range(steps):
             due = np.flatnonzero(waiting & (probe_s >= times[-1] - h / 2))
-            adjoint[states + count + due, due], waiting[due] = system.case.frequency_hz, False
+            adjoint[:differential, due], waiting[due] = outputs[:, due], False
             live = np.flatnonzero(~waiting)
             middle = lu.solve(adjoint[:, live])
             adjoint[:differential, live] = 2 * middle[:differential] - adjoint[:differential, live]
@@ -85,7 +104,7 @@ def sensitivities(
 def _filter_jacobian(system: System, first: int, bus_angles: Ints, size: int) -> sparse.coo_matrix:
     """Each probe's own frequency filter, whose two states follow the units' in z."""
     relay, count = system.study.relay, len(bus_angles)
-    rates = np.array(bus_frequency(*np.eye(3), relay.filter_s, relay.washout_s, system.fleet.omega0))
+    rates = bus_frequency_matrix(relay.filter_s, relay.washout_s, system.fleet.omega0)
     smoothed = first + np.arange(count)
     places = np.array([bus_angles, smoothed, smoothed + count])
     rows, columns = np.repeat(places[1:], 3, axis=0), np.tile(places, (2, 1))

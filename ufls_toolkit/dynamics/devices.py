@@ -53,6 +53,12 @@ def bus_frequency(
     return turning, (turning / omega0 - deviation) / washout_s
 
 
+def bus_frequency_matrix(filter_s: float, washout_s: float, omega0: float) -> Vector:
+    """The filter is linear: its two rates are this matrix times (angle, smoothed angle, deviation)."""
+    theta, smoothed, deviation = np.eye(3)
+    return np.array(bus_frequency(theta, smoothed, deviation, filter_s, washout_s, omega0))
+
+
 @dataclass(frozen=True)
 class Machine:
     """The swing equation. `damper` acts on the speed against the centre of inertia, so not on the grid's frequency."""

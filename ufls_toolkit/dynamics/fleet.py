@@ -130,7 +130,7 @@ class Fleet:
         rates = {"angle": x["speed"] * self.omega0}
         ahead = x["angle"] - theta
         e_d, e_q = self.internal_voltage(ops, x)
-        parts = []  # (group, acceleration, P, Q)
+        parts: list[tuple[Group, Vector, Vector, Vector]] = []  # (group, acceleration, P, Q)
         if m := self.machines:
             at_bus = (m.take(ops, v), m.take(ops, ahead))
             p, q, i_d, i_q = stator(ops, m.take(ops, e_d), m.take(ops, e_q), m.all.x_pu, *at_bus)

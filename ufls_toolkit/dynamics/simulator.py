@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ufls_toolkit.dynamics.algebra import NUMBERS
-from ufls_toolkit.dynamics.devices import bus_frequency
+from ufls_toolkit.dynamics.devices import bus_frequency_matrix
 from ufls_toolkit.dynamics.relays import Relays
 from ufls_toolkit.dynamics.system import System
 from ufls_toolkit.dynamics.voltages import VoltageSolver
@@ -193,7 +193,7 @@ class _FrequencyMeter:
 
     def __init__(self, system: System) -> None:
         relay = system.study.relay
-        self._rates = np.array(bus_frequency(*np.eye(3), relay.filter_s, relay.washout_s, system.fleet.omega0))
+        self._rates = bus_frequency_matrix(relay.filter_s, relay.washout_s, system.fleet.omega0)
         self._values = np.array([system.theta0, system.theta0, np.zeros(system.size)])  # angle, smoothed, deviation
         self._step, self._matrix = 0.0, np.zeros((2, 3))
 

@@ -46,13 +46,13 @@ class System:
         modelled = np.array([unit.modelled for unit in units], dtype=bool)
         self.generators = np.flatnonzero(running & modelled)
         self.unit_bus = terminal[self.generators]
-        self.fleet = Fleet([units[row] for row in self.generators], case.base_mva, case.frequency_hz)
+        self.fleet = Fleet([units[row] for row in self.generators.tolist()], case.base_mva, case.frequency_hz)
         self.at_units = np.isin(np.arange(self.size), terminal[running])
         names = labels(case.generators)
         self.unit_names = [names[row] for row in self.generators]
         self.machine_rows = np.flatnonzero([unit.machine is not None for unit in units])  # the lost ones too
         self.machine_names = tuple(names[row] for row in self.machine_rows)
-        self.machine_angle0 = np.array([units[row].angle0 for row in self.machine_rows])
+        self.machine_angle0 = np.array([units[row].angle0 for row in self.machine_rows.tolist()])
 
         self.island = np.unique(islands(after)[self.rows][self.unit_bus], return_inverse=True)[1]
         self.islands = int(self.island.max()) + 1

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ufls_toolkit.model.notes import some
+
 
 @dataclass(frozen=True)
 class Event:
@@ -21,3 +23,8 @@ class Event:
     loads: tuple[int, ...] = ()  # imports that the case holds as negative loads
     outside: tuple[int, ...] = ()
     lost_mw: float = 0.0
+
+    @property
+    def short_label(self) -> str:
+        """The label for a sentence: a long list of units is cut short."""
+        return some(self.label.split(","), 8).replace(", ", ",")

@@ -131,5 +131,5 @@ class Result:
     @property
     def reason(self) -> str:
         """Why the result is not a pass; empty for a pass."""
-        failed = [f"{s.event.label}: {s.verdict.assessment.reason}" for s in self.scenarios if not s.passed]
+        failed = [f"{s.event.short_label}: {s.verdict.assessment.reason}" for s in self.scenarios if not s.passed]
         return "; ".join([*failed, *self.unmet])

@@ -52,11 +52,11 @@ class Disturbance(Section):
 class Generated(Section):
     """Unit losses that the toolkit picks itself."""
 
-    count: int = Field(0, ge=0, le=200)
-    least_percent: float = Field(5.0, gt=0, lt=100)
-    most_percent: float = Field(25.0, gt=0, lt=100)
-    seed: int = Field(1, ge=0)
-    between: int = Field(12, ge=0, le=200)  # further losses on which a scheme for several disturbances is tried
+    count: int = Field(default=0, ge=0, le=200)
+    least_percent: float = Field(default=5.0, gt=0, lt=100)
+    most_percent: float = Field(default=25.0, gt=0, lt=100)
+    seed: int = Field(default=1, ge=0)
+    between: int = Field(default=12, ge=0, le=200)  # further losses on which a scheme for several disturbances is tried
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -77,7 +77,7 @@ class Limits(Section):
     log_time: bool = False
     volts_per_hz: tuple[tuple[Positive, NonNegative], ...] | None = None
     duration_s: Annotated[float, Field(ge=1, le=600)] | None = None
-    margin_hz: float = Field(0.0, ge=0, le=1)
+    margin_hz: float = Field(default=0.0, ge=0, le=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -124,16 +124,16 @@ class Limits(Section):
 class Relay(Section):
     """What the relays can be set to."""
 
-    pickup_s: float = Field(0.10, ge=0, le=60)
-    breaker_s: float = Field(0.05, ge=0, le=5)
+    pickup_s: float = Field(default=0.10, ge=0, le=60)
+    breaker_s: float = Field(default=0.05, ge=0, le=5)
     max_threshold_hz: Hertz | None = None  # default: 59.5 Hz, scaled
     min_threshold_hz: Hertz | None = None  # default: the lowest point of the nadir limit
-    threshold_step_hz: float = Field(0.01, ge=0.001, le=0.5)
-    stage_gap_hz: float = Field(0.1, ge=0, le=2)
+    threshold_step_hz: float = Field(default=0.01, ge=0.001, le=0.5)
+    stage_gap_hz: float = Field(default=0.1, ge=0, le=2)
     common_thresholds: bool = False
-    undervoltage_block_pu: float = Field(0.0, ge=0, lt=1)
-    filter_s: float = Field(0.02, ge=0.005, le=1)
-    washout_s: float = Field(0.1, ge=0.005, le=1)
+    undervoltage_block_pu: float = Field(default=0.0, ge=0, lt=1)
+    filter_s: float = Field(default=0.02, ge=0.005, le=1)
+    washout_s: float = Field(default=0.1, ge=0.005, le=1)
 
 
 class Stage(Section):
@@ -188,10 +188,10 @@ class Inverter(Section):
 
     units: Names
     kind: Literal["grid-following", "grid-forming"]
-    droop: float = Field(0.05, ge=0.005, le=1)
-    voltage_droop: float = Field(0.05, ge=0.005, le=1)
-    filter_s: float = Field(0.05, ge=0.01, le=2)
-    reactance_pu: float = Field(0.15, ge=0.02, le=1)  # grid-forming only
+    droop: float = Field(default=0.05, ge=0.005, le=1)
+    voltage_droop: float = Field(default=0.05, ge=0.005, le=1)
+    filter_s: float = Field(default=0.05, ge=0.01, le=2)
+    reactance_pu: float = Field(default=0.15, ge=0.02, le=1)  # grid-forming only
     p_max_pu: Positive = 1.0
     p_min_pu: float = 0.0
 
@@ -207,8 +207,8 @@ class Simulation(Section):
     """How both simulators run. The load triples are the shares of constant impedance, current and power."""
 
     models: Models = "dyr"
-    event_s: float = Field(1.0, ge=0.1, le=10)
-    step_s: float = Field(0.01, ge=0.001, le=0.01)
+    event_s: float = Field(default=1.0, ge=0.1, le=10)
+    step_s: float = Field(default=0.01, ge=0.001, le=0.01)
     load_p: tuple[Share, Share, Share] = (0.0, 1.0, 0.0)
     load_q: tuple[Share, Share, Share] = (1.0, 0.0, 0.0)
     torque: Literal["power", "psse"] | None = None  # default: "psse" against PSS/E's output, else "power"
@@ -230,9 +230,9 @@ class Solver(Section):
     form: Form = "compact"
     step_s: Annotated[float, Field(ge=0.02, le=1)] | None = None  # of the published and stepwise meshes
     stage_delay_s: NonNegative = 0.3
-    max_epochs: int = Field(12, ge=2, le=200)
+    max_epochs: int = Field(default=12, ge=2, le=200)
     replay: bool = True
-    max_replays: int = Field(6, ge=1, le=50)
+    max_replays: int = Field(default=6, ge=1, le=50)
     compare: bool = True  # with other schemes, and with the least that each loss needs alone
     time_limit_s: Positive | None = None
 

@@ -3,41 +3,28 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ufls_toolkit.design.between import Between
 from ufls_toolkit.design.blocks import Thresholds
-from ufls_toolkit.design.direct import search
-from ufls_toolkit.design.optimise import Optimum, optimise
-from ufls_toolkit.design.predictor import Correction, Predictor
+from ufls_toolkit.design.predictor import Predictor
 from ufls_toolkit.design.proof import Proof, Prover
 from ufls_toolkit.design.tuning import Clock, Tuner
 from ufls_toolkit.dynamics.reduction import RELAY_MODEL
 from ufls_toolkit.model.case import Case
-from ufls_toolkit.model.errors import InputError, SolverError
 from ufls_toolkit.model.notes import Note, Progress, silent, some
 from ufls_toolkit.model.result import Result, Search, Trial
-from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Engine, Form, Method, Models, Study
 from ufls_toolkit.workflows.bench import Bench, FilePath, Trips, read_inputs, versions
 from ufls_toolkit.workflows.compare import comparisons, least_alone
+from ufls_toolkit.workflows.first_design import Handover, from_last, from_nothing
 from ufls_toolkit.workflows.pool import Pool, open_pool
 from ufls_toolkit.workflows.verdict import andes_replay, conclude, scenario
 
-_AUTO_GEKKO_SIZE = 160  # variables at one mesh point; GEKKO takes about a minute there
 _SPARE = 0.01  # a passing design is replayed again only for a saving above this share
 _SEVERAL_MARGIN_HZ = 0.005  # staggered relays make the margins less smooth
-_CARRIED_MARGIN_HZ = 0.02  # for the error of a correction that was measured at another operating point
-
-
-@dataclass(frozen=True)
-class Handover:
-    """What one operating point passes to the next: its settings, and each disturbance's correction in order."""
-
-    scheme: Scheme
-    corrections: tuple[Correction, ...] = ()
 
 
 def design(
@@ -95,9 +82,9 @@ def design_on(
     if len(given) > 1:
         tuner.margin_hz = _SEVERAL_MARGIN_HZ
     if last:
-        found, how = _from_last(tuner, given, last, excess), Search("direct", "highs")
+        found, how = from_last(tuner, given, last, excess), Search("direct", "highs")
     else:
-        found, how = _from_nothing(bench, tuner)
+        found, how = from_nothing(bench, tuner)
 
     predictors, between = list(given), Between(tuner, bench.further_losses, bench.predictor)
     prover, proof = Prover(tuner, andes_replay(bench, pool, progress)), None
@@ -112,7 +99,7 @@ def design_on(
     scheme = blocks.scheme(found)
     relaxed_mw = tuner.relaxed_mw(tuner.evaluate(found, predictors), predictors) if solver.compare else None
     scenarios = [
-        replace(scenario(p, p.uncorrected(found), proof and proof.runs[k]), added=k >= len(given))
+        replace(scenario(p, p.uncorrected(found), proof.runs[k] if proof else None), added=k >= len(given))
         for k, p in enumerate(predictors)
     ]
     trials = tuple(Trial(p.event, p.predict(found).run.assessment) for p in between.others(predictors))
@@ -152,70 +139,6 @@ def _proved(prover: Prover, between: Between, found: Thresholds, predictors: lis
     return proof
 
 
-def _from_last(tuner: Tuner, predictors: list[Predictor], last: Handover, excess: float) -> Thresholds:
-    tuner.in_field = tuner.blocks.design_of(last.scheme)
-    if len(last.corrections) == len(predictors):
-        for predictor, correction in zip(predictors, last.corrections, strict=True):
-            predictor.correct(correction)
-    kept = tuner.evaluate(tuner.in_field, predictors)
-    tuner.margin_hz = _CARRIED_MARGIN_HZ if tuner.blocks.study.solver.replay else tuner.margin_hz
-    tuned = search(tuner, predictors, tuner.in_field)
-    keep = kept.violation == 0 and (tuned.violation > 0 or kept.cost <= (1 + excess) * tuned.cost)
-    return kept.design if keep else tuned.design
-
-
-def _from_nothing(bench: Bench, tuner: Tuner) -> tuple[Thresholds, Search]:
-    blocks, solver, predictors = bench.blocks, bench.study.solver, bench.predictors
-    worst = max(predictors, key=lambda predictor: predictor.event.lost_mw)
-    engine = _collocation_engine(bench, worst)
-    optimum = Optimum(None)
-    tuner.progress("simulating with no shedding")
-    needed = tuner.evaluate(blocks.nothing(), [worst]).violation > 0
-    if engine and needed:
-        try:
-            optimum = optimise(tuner, worst, engine)
-        except SolverError as error:
-            if solver.method != "auto":
-                raise
-            bench.notes.append(Note(f"Collocation failed, so the direct method ran: {error}."))
-    found = search(tuner, predictors, optimum.design).design
-    if optimum.design is None:
-        if engine and solver.method == "collocation":
-            why = "no block could act in time, or time ran out" if needed else "the largest loss needs no shedding"
-            bench.notes.append(Note(f"There was no collocation problem to solve: {why}."))
-        return found, Search("collocation", engine) if engine and not needed else Search("direct", "highs")
-    if len(predictors) > 1:
-        bench.notes.append(Note("Collocation solved the largest loss; tuning extended it to the other disturbances."))
-    if optimum.epochs[-1].integrality > 1e-6:
-        gap = optimum.epochs[-1].integrality
-        bench.notes.append(Note(f"The homotopy stopped at z(1-z) = {gap:.2g}; tuning went on from the rounded z."))
-    iterations, untuned_mw = (
-        sum(epoch.iterations for epoch in optimum.epochs),
-        float(blocks.mw[optimum.design > 0].sum()),
-    )
-    sizes = (optimum.variables, optimum.binaries, iterations)
-    return found, Search("collocation", engine or "", solver.form, optimum.epochs, *sizes, untuned_mw)
-
-
-def _collocation_engine(bench: Bench, predictor: Predictor) -> Engine | None:
-    """The engine, or None for the direct method."""
-    solver, system = bench.study.solver, predictor.system
-    small = 4 * system.size + len(system.fleet.initial) <= _AUTO_GEKKO_SIZE
-    suits = small and len(bench.predictors) == 1 and not bench.study.quota
-    if solver.method == "direct" or (solver.method == "auto" and not suits and solver.form == "compact"):
-        return None
-    if solver.engine == "casadi":
-        return "casadi"
-    from ufls_toolkit.design.engine_gekko import has_ipopt
-
-    if has_ipopt():
-        return "gekko"
-    if solver.engine == "gekko":
-        raise InputError("GEKKO has no working IPOPT on this machine; use --engine casadi")
-    bench.notes.append(Note("GEKKO has no working IPOPT on this machine, so CasADi's was used."))
-    return "casadi"
-
-
 def _design_notes(bench: Bench, tuner: Tuner, found: Thresholds, trials: tuple[Trial, ...]) -> list[Note]:
     blocks, notes = bench.blocks, []
     if relays := sum(bool(RELAY_MODEL.fullmatch(record.model)) for record in bench.case.dyr):
@@ -226,7 +149,7 @@ def _design_notes(bench: Bench, tuner: Tuner, found: Thresholds, trials: tuple[T
         )
     if not np.any(blocks.settable_blocks):
         notes.append(Note("No load can be armed: each is protected, backfeeding or without demand.", warning=True))
-    if failing := [trial.event.label for trial in trials if not trial.assessment.passed]:
+    if failing := [trial.event.short_label for trial in trials if not trial.assessment.passed]:
         text = f"The scheme fails {len(failing)} of {len(trials)} further losses that it was not made for"
         notes.append(Note(f"{text}: {some((f'({label})' for label in failing), 3)}.", warning=True))
     if tuner.clock.struck:

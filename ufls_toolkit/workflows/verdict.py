@@ -47,7 +47,10 @@ def andes_replay(bench: Bench, pool: Pool | None, progress: Progress) -> Replay:
 def scenario(predictor: Predictor, simulated: Run, replayed: Run | None) -> Scenario:
     """One disturbance's two runs, and how far apart they lie."""
     return Scenario(
-        predictor.event, simulated, replayed, replayed and difference_hz(simulated.trajectory, replayed.trajectory)
+        predictor.event,
+        simulated,
+        replayed,
+        difference_hz(simulated.trajectory, replayed.trajectory) if replayed else None,
     )
 
 
@@ -87,7 +90,7 @@ def conclude(bench: Bench, scheme: Scheme, scenarios: Sequence[Scenario], predic
             units = some(name for name, _ in s.replayed.trajectory.unit_trips)
             notes.append(
                 Note(
-                    f"After {s.event.label}, their frequency or out-of-step protection trips units {units}.",
+                    f"After {s.event.short_label}, their frequency or out-of-step protection trips units {units}.",
                     warning=True,
                 )
             )

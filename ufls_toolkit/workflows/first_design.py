@@ -1,0 +1,94 @@
+"""The design that goes to its first replay: by collocation, by the direct method, or from the last settings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ufls_toolkit.design.blocks import Thresholds
+from ufls_toolkit.design.direct import search
+from ufls_toolkit.design.optimise import Optimum, optimise
+from ufls_toolkit.design.predictor import Correction, Predictor
+from ufls_toolkit.design.tuning import Tuner
+from ufls_toolkit.model.errors import InputError, SolverError
+from ufls_toolkit.model.notes import Note
+from ufls_toolkit.model.result import Search
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.study import Engine
+from ufls_toolkit.workflows.bench import Bench
+
+_AUTO_GEKKO_SIZE = 160  # variables at one mesh point; GEKKO takes about a minute there
+_CARRIED_MARGIN_HZ = 0.02  # for the error of a correction that was measured at another operating point
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What one operating point passes to the next: its settings, and each disturbance's correction in order."""
+
+    scheme: Scheme
+    corrections: tuple[Correction, ...] = ()
+
+
+def from_last(tuner: Tuner, predictors: list[Predictor], last: Handover, excess: float) -> Thresholds:
+    """The last settings if they pass with little excess, else the same with few changes."""
+    tuner.in_field = tuner.blocks.design_of(last.scheme)
+    if len(last.corrections) == len(predictors):
+        for predictor, correction in zip(predictors, last.corrections, strict=True):
+            predictor.correct(correction)
+    kept = tuner.evaluate(tuner.in_field, predictors)
+    tuner.margin_hz = _CARRIED_MARGIN_HZ if tuner.blocks.study.solver.replay else tuner.margin_hz
+    tuned = search(tuner, predictors, tuner.in_field)
+    keep = kept.violation == 0 and (tuned.violation > 0 or kept.cost <= (1 + excess) * tuned.cost)
+    return kept.design if keep else tuned.design
+
+
+def from_nothing(bench: Bench, tuner: Tuner) -> tuple[Thresholds, Search]:
+    """A design by the study's method, tuned in the simulator, and the record of how it was found."""
+    blocks, solver, predictors = bench.blocks, bench.study.solver, bench.predictors
+    worst = max(predictors, key=lambda predictor: predictor.event.lost_mw)
+    engine = _collocation_engine(bench, worst)
+    optimum = Optimum(None)
+    tuner.progress("simulating with no shedding")
+    needed = tuner.evaluate(blocks.nothing(), [worst]).violation > 0
+    if engine and needed:
+        try:
+            optimum = optimise(tuner, worst, engine)
+        except SolverError as error:
+            if solver.method != "auto":
+                raise
+            bench.notes.append(Note(f"Collocation failed, so the direct method ran: {error}."))
+    found = search(tuner, predictors, optimum.design).design
+    if optimum.design is None:
+        if engine and solver.method == "collocation":
+            why = "no block could act in time, or time ran out" if needed else "the largest loss needs no shedding"
+            bench.notes.append(Note(f"There was no collocation problem to solve: {why}."))
+        return found, Search("collocation", engine) if engine and not needed else Search("direct", "highs")
+    if len(predictors) > 1:
+        bench.notes.append(Note("Collocation solved the largest loss; tuning extended it to the other disturbances."))
+    if optimum.epochs[-1].integrality > 1e-6:
+        gap = optimum.epochs[-1].integrality
+        bench.notes.append(Note(f"The homotopy stopped at z(1-z) = {gap:.2g}; tuning went on from the rounded z."))
+    iterations, untuned_mw = (
+        sum(epoch.iterations for epoch in optimum.epochs),
+        float(blocks.mw[optimum.design > 0].sum()),
+    )
+    sizes = (optimum.variables, optimum.binaries, iterations)
+    return found, Search("collocation", engine or "", solver.form, optimum.epochs, *sizes, untuned_mw)
+
+
+def _collocation_engine(bench: Bench, predictor: Predictor) -> Engine | None:
+    """The engine, or None for the direct method."""
+    solver, system = bench.study.solver, predictor.system
+    small = 4 * system.size + len(system.fleet.initial) <= _AUTO_GEKKO_SIZE
+    suits = small and len(bench.predictors) == 1 and not bench.study.quota
+    if solver.method == "direct" or (solver.method == "auto" and not suits and solver.form == "compact"):
+        return None
+    if solver.engine == "casadi":
+        return "casadi"
+    from ufls_toolkit.design.engine_gekko import has_ipopt
+
+    if has_ipopt():
+        return "gekko"
+    if solver.engine == "gekko":
+        raise InputError("GEKKO has no working IPOPT on this machine; use --engine casadi")
+    bench.notes.append(Note("GEKKO has no working IPOPT on this machine, so CasADi's was used."))
+    return "casadi"
