@@ -35,7 +35,7 @@ NADIR_HZ = 58.5
 SOLAR_EVERY = 5  # every fifth load bus has solar, which at noon makes this share of its load in the base case:
 SOLAR_SHARE = 1.3
 STOPPED_SHARE = 0.5  # of the fall in net load from the base case is met by stopping the smallest units
-SAMPLED_HOURS = (3, 9, 15, 21)
+SAMPLED_HOURS = range(1, 24, 3)
 SHAPE = pd.read_csv(profile_path("sunny-day"))["load"].pipe(lambda load: load / load.max()).tolist()
 
 
@@ -87,8 +87,8 @@ def day(data: Path, scratch: Path) -> None:
         "changes",
     ]
     header += ["fixed scheme", "its shed, MW", "its nadir, Hz", "its final, Hz", "export it cuts, MW"]
-    cells = "{time}|"
-    cells += "{net_load_mw:,.0f}|{inertia_gws:.1f}|{backfeeding_buses}|{lost_mw:,.0f}|{status}|{shed_mw:,.0f}|{nadir_hz:.2f}|"
+    cells = "{time}|{net_load_mw:,.0f}|{inertia_gws:.1f}|{backfeeding_buses}|"
+    cells += "{lost_mw:,.0f}|{status}|{shed_mw:,.0f}|{nadir_hz:.2f}|"
     cells += "{changes}|{fixed_outcome}|{fixed_shed_mw:,.0f}|{fixed_nadir_hz:.2f}|{fixed_settling_hz:.2f}|"
     cells += "{fixed_backfeed_mw:,.0f}"
     rows = summary.assign(time=summary["time"].str[-5:], inertia_gws=summary["inertia_mws"] / 1000).to_dict("records")

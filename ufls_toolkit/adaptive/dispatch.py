@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from ufls_toolkit.dynamics.controls import live_rows, swing_units
+from ufls_toolkit.dynamics.controls import live_part, live_rows, swing_units
 from ufls_toolkit.dynamics.network import islands
 from ufls_toolkit.dynamics.selection import device_rows
-from ufls_toolkit.dynamics.steady_state import solve_power_flow
+from ufls_toolkit.dynamics.steady_state import polish, solve_power_flow
 from ufls_toolkit.importers.profile import Series, Step
 from ufls_toolkit.model.case import Case, Flags, Floats
 from ufls_toolkit.model.errors import InputError, SolverError
@@ -24,6 +24,7 @@ _DEMAND = ["p_mw", "q_mvar", "ip_mw", "iq_mvar", "yp_mw", "yq_mvar"]
 _NARROWEST_FIRST = ("bus", "area", "system")
 _SWING_SHARE = 0.002  # of generation: a larger change in losses is shared out again
 _PASSES = 3
+_CREDIBLE_PU = 0.8
 
 
 def members(case: Case, series: Series) -> Flags:
@@ -64,17 +65,29 @@ def operating_point(base: Case, step: Step) -> Case:
     size = island.max() + 1
     needed_mw = np.bincount(unit_island, before_mw, size) + np.bincount(load_island, more_mw, size)
     running, swing = live_rows(case)["generators"], swing_units(case)
-    for _ in range(_PASSES):
+
+    def dispatched(start: Case) -> Case:
         p_mw, notes = base.generators["p_mw"].to_numpy().copy(), [RULE]
         for number in np.unique(unit_island[running]):
             own = running & (unit_island == number)
             p_mw[own] = _shares(base, own, needed_mw[number], notes)
-        planned = replace(case, generators=case.generators.assign(p_mw=p_mw), notes=(*base.notes, *notes))
+        return replace(start, generators=start.generators.assign(p_mw=p_mw), notes=(*base.notes, *notes))
+
+    def slip_mw(planned: Case, live: Case) -> Floats:
+        moved_mw = live.generators["p_mw"].to_numpy() - planned.generators["p_mw"].to_numpy()[running]
+        return np.bincount(unit_island[running], moved_mw * swing[running], size).astype(float)
+
+    planned = dispatched(case)
+    rough = polish(live_part(planned))  # far quicker than the full power flow, and good enough for the losses
+    if rough is not None and rough.buses["vm_pu"].min() > _CREDIBLE_PU:
+        needed_mw += slip_mw(planned, rough)
+    for _ in range(_PASSES):
+        planned = dispatched(case)
         case = solve_power_flow(planned, force=True)
-        slip_mw = np.bincount(unit_island, (case.generators["p_mw"].to_numpy() - p_mw) * swing, size)
-        if np.abs(slip_mw).sum() <= _SWING_SHARE * np.abs(p_mw[running]).sum():
+        slipped_mw = slip_mw(planned, live_part(case))
+        if np.abs(slipped_mw).sum() <= _SWING_SHARE * np.abs(needed_mw).sum():
             break
-        needed_mw = needed_mw + slip_mw
+        needed_mw += slipped_mw
     return case
 
 
