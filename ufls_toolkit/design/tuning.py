@@ -138,10 +138,10 @@ class Tuner:
             moved = float(blocks.mw[trial.design != here.design].sum())
             idle = 0 if trial.beats(best) else idle + 1
             best = trial if trial.beats(best) else best
-            fell_short = best.violation > 0 and proposal.shortfall_hz <= 1e-6 and trial.violation < 0.05
+            fell_short = proposal.shortfall_hz <= 1e-6 and aim_hz >= 0 and 0 < trial.violation < 0.05
             aim_hz = min(aim_hz + trial.violation, 0.05) if fell_short else 0.0
             if trial.failed or trial.violation > max(2 * here.violation, 0.3):
-                radius = moved / 3
+                radius, smallest = moved / 2, min(smallest, moved / 2)
             else:
                 held_back = proposal.shortfall_hz > 1e-6 and trial.violation > 0
                 here, radius = trial, 2 * max(radius, smallest) if held_back else min(radius, 2 * moved) / 2
