@@ -26,8 +26,6 @@ class LossPicker:
         terminal, p = terminal_rows(case), case.generators["p_mw"].to_numpy()
         island = islands(case)[terminal]
         holds = np.array([unit.sets_voltage for unit in units], dtype=bool)
-        if not holds.any():
-            raise InputError(f"{case.name} has no unit with a machine or grid-forming model, so it cannot be simulated")
         main = island == np.argmax(np.bincount(island, np.maximum(p, 0.0) * holds + 1e-9 * holds))
         self.generation_mw = float(p[main & (p > 0)].sum())
         finite = np.array([not unit.machine or unit.machine.inverse_2h > 0 for unit in units], dtype=bool)

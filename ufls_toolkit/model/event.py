@@ -27,4 +27,4 @@ class Event:
     @property
     def short_label(self) -> str:
         """The label for a sentence: a long list of units is cut short."""
-        return some(self.label.split(","), 8).replace(", ", ",")
+        return some(self.label.split(","), 5).replace(", ", ",")

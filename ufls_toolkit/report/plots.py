@@ -116,7 +116,7 @@ def shed_against_loss(result: Result) -> Figure:
         for passed in (True, False):
             if chosen := [trial for trial in trials if trial.assessment.passed == passed]:
                 lost, shed = [t.event.lost_mw for t in chosen], [t.assessment.shed_mw for t in chosen]
-                texts = [f"{t.event.label}\n{t.assessment.shed_mw:.1f} MW shed\n{t.assessment.reason}" for t in chosen]
+                texts = [f"{t.event.short_label}\n{t.assessment.shed_mw:.1f} MW shed\n{t.assessment.reason}" for t in chosen]
                 marker = {"color": colour if passed else RED, "symbol": symbol, "size": size}
                 traces.append(points(name if passed else f"{name}: FAIL", lost, shed, texts, marker))
         return traces
@@ -129,7 +129,7 @@ def shed_against_loss(result: Result) -> Figure:
     traces += marks("Other losses (simulator)", result.between, BLUE, "circle-open", 8)
     traces += marks("This scheme", studied, BLUE, "circle", 10)
     if alone := [(s.event, s.least_mw) for s in result.scenarios if s.least_mw is not None]:
-        texts = [f"{event.label}\n{mw:.1f} MW when designed for alone" for event, mw in alone]
+        texts = [f"{event.short_label}\n{mw:.1f} MW when designed for alone" for event, mw in alone]
         where = [event.lost_mw for event, _ in alone], [mw for _, mw in alone]
         traces.append(
             points("Least alone (simulator)", *where, texts, {"color": GREEN, "symbol": "diamond", "size": 8})

@@ -74,6 +74,10 @@ class Bench:
     def __post_init__(self) -> None:
         self.criteria = self.study.criteria.resolve(self.case.frequency_hz)
         self.units = design_units(self.case)
+        if not any(unit.sets_voltage for unit in self.units):
+            raise InputError(
+                f"no unit of {self.case.name} has a usable machine or grid-forming model; is the dyr its own?"
+            )
         self.blocks = Blocks(self.case, self.study, self.criteria)
         self.notes += [*self.case.notes, *reduction_notes(self.case, self.units)]
         if allowed_mva := self.study.simulation.slip_allowance_mva:

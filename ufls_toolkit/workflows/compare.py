@@ -13,7 +13,8 @@ from ufls_toolkit.design.proof import Replay
 from ufls_toolkit.design.tuning import Tuner
 from ufls_toolkit.importers.relay_records import scheme_from_dyr
 from ufls_toolkit.model.criteria import Assessment
-from ufls_toolkit.model.notes import Progress
+from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.notes import Note, Progress
 from ufls_toolkit.model.result import Comparison, Result, Scenario, Trial
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.workflows.bench import Bench
@@ -21,8 +22,18 @@ from ufls_toolkit.workflows.bench import Bench
 _EVEN_RUNS = 5
 
 
+def todays_scheme(bench: Bench) -> Scheme:
+    """The relays in the dyr. What cannot be used of them is noted, and does not stop a design that replaces them."""
+    try:
+        scheme, notes = scheme_from_dyr(bench.case)
+    except InputError as error:
+        scheme, notes = Scheme(), (Note(f"The scheme in the dyr is not compared: {error}.", warning=True),)
+    bench.notes += notes
+    return scheme
+
+
 def comparisons(
-    bench: Bench, result: Result, predictors: Sequence[Predictor], replay: Replay, progress: Progress
+    bench: Bench, today: Scheme, result: Result, predictors: Sequence[Predictor], replay: Replay, progress: Progress
 ) -> tuple[Comparison, ...]:
     """The scheme in the dyr, judged as the design was, and an even scheme sized in the simulator."""
     case, found = bench.case, []
@@ -31,7 +42,6 @@ def comparisons(
         trials = tuple(Trial(p.event, assessment) for p, assessment in zip(predictors, assessments, strict=True))
         found.append(Comparison(name, scheme, trials, judge, backfeed_mw(case, scheme)))
 
-    today, _ = scheme_from_dyr(case)
     if today.blocks and result.replayed:
         runs = replay(today, [p.event for p in predictors])
         add(

@@ -16,9 +16,10 @@ from ufls_toolkit.dynamics.reduction import RELAY_MODEL
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.notes import Note, Progress, silent, some
 from ufls_toolkit.model.result import Result, Search, Trial
+from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Engine, Form, Method, Models, Study
 from ufls_toolkit.workflows.bench import Bench, FilePath, Trips, read_inputs, versions
-from ufls_toolkit.workflows.compare import comparisons, least_alone
+from ufls_toolkit.workflows.compare import comparisons, least_alone, todays_scheme
 from ufls_toolkit.workflows.first_design import Handover, from_last, from_nothing
 from ufls_toolkit.workflows.pool import Pool, open_pool
 from ufls_toolkit.workflows.verdict import andes_replay, conclude, scenario
@@ -78,6 +79,7 @@ def design_on(
     """Design on a prepared bench. Given the `last` operating point's settings, it keeps them while they pass and
     shed at most the share `excess` more than they must, and otherwise changes few of them."""
     blocks, solver, given = bench.blocks, bench.study.solver, bench.predictors
+    today = todays_scheme(bench) if solver.compare else Scheme()
     tuner = Tuner(blocks, Clock(solver.time_limit_s, started or time.monotonic()), progress)
     if len(given) > 1:
         tuner.margin_hz = _SEVERAL_MARGIN_HZ
@@ -116,7 +118,8 @@ def design_on(
     )
     if solver.compare and not tuner.clock.is_up():
         result = replace(
-            result, comparisons=comparisons(bench, result, predictors, andes_replay(bench, pool, progress), progress)
+            result,
+            comparisons=comparisons(bench, today, result, predictors, andes_replay(bench, pool, progress), progress),
         )
         if len(predictors) > 1:
             result = replace(result, scenarios=least_alone(tuner, result.scenarios, predictors))

@@ -21,6 +21,7 @@ from ufls_toolkit.validation.mapping import replay_model_uses, replay_notes
 from ufls_toolkit.workflows.bench import Bench, versions
 from ufls_toolkit.workflows.pool import Pool
 
+_HIGH_PU = 1.15
 _SAG_SHARE = 0.15  # of the loss: from here on, load relief by low voltage is what the pass stands on
 
 
@@ -85,6 +86,12 @@ def conclude(bench: Bench, scheme: Scheme, scenarios: Sequence[Scenario], predic
             "that restore the voltage restore that load too."
         )
         notes.append(Note(text + (f" So do {len(leaning) - 1} more disturbances." if leaning[1:] else ""), True))
+    ends = [(s.verdict.trajectory.voltage_pu[-1], s.verdict.trajectory.buses) for s in scenarios if s.passed]
+    if ends and (highest := max((v.max(), buses[v.argmax()]) for v, buses in ends))[0] > _HIGH_PU:
+        text = (
+            "Bus {1} ends at {0:.2f} pu. Shunts and taps stay as they are, and no over-voltage protection is modelled."
+        )
+        notes.append(Note(text.format(*highest), warning=True))
     for s in scenarios:
         if s.replayed and s.replayed.trajectory.unit_trips:
             units = some(name for name, _ in s.replayed.trajectory.unit_trips)
