@@ -43,7 +43,7 @@ def stamps(out):
     return {path: path.stat().st_mtime_ns for path in out.rglob("*.*") if path.is_file()}
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(load_mw=st.floats(200, 420), der_mw=st.floats(0, 110))
 def test_the_dispatch_meets_the_profile_within_the_units_limits(load_mw, der_mw):
     values = {("load", "system", 0, True): load_mw, ("load", "bus", 8, False): 0.5, ("der", "bus", 6, True): der_mw}

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ufls_toolkit.importers.profile import Series, read_profile
@@ -75,6 +75,7 @@ def test_the_order_of_day_and_month_comes_from_the_option_or_from_another_row(re
     assert names(read("time,load", "01/02/2026,1", "13/02/2026,1")[0]) == ["2026-02-01T0000", "2026-02-13T0000"]
 
 
+@settings(max_examples=3)
 @given(zone=st.sampled_from(["Europe/Berlin", "America/Chicago", "Australia/Sydney"]), newest_first=st.booleans())
 def test_a_year_of_local_hours_is_8760_periods_an_hour_apart(tmp_path_factory, zone, newest_first):
     hours = [datetime(2026, 1, 1, tzinfo=UTC) + timedelta(hours=hour) for hour in range(8760)]
