@@ -96,10 +96,10 @@ def period_warnings(periods: Sequence[Period], records: Mapping[str, Record]) ->
     for period in periods:
         for text in records[period.name].warnings if period.name in records else ():
             kinds[re.sub(r"[^a-zA-Z]", "", text)[:32]].append((period.moment.label, text))
-    notes = []
+    notes, simulated = [], sum(bool(record.verdict.judge) for record in records.values())
     for (label, text), *others in list(kinds.values())[:_MOST_WARNINGS]:
         alike = f" Likewise at {some((label for label, _ in others), 2)}." if others else ""
-        everywhere = len(others) + 1 == len(records) and all(other == text for _, other in others)
+        everywhere = len(others) + 1 == simulated and all(other == text for _, other in others)
         notes.append(Note(text if everywhere else f"At {label}: {text}{alike}", warning=True))
     if len(kinds) > _MOST_WARNINGS:
         notes.append(Note(f"The periods' own reports hold {len(kinds) - _MOST_WARNINGS} more kinds of warning.", True))

@@ -100,7 +100,8 @@ def _timeline(summary: pd.DataFrame, limit_hz: float) -> Figure:
     def marks(name: str, chosen: pd.Series, column: str, colour: str, symbol: str) -> list[Trace]:
         rows = summary[chosen]
         marker = {"color": colour, "symbol": symbol, "size": 10}
-        return [points(name, rows.index, rows[column].fillna(0), rows["time"].tolist(), marker)] if len(rows) else []
+        trace = points(name, rows.index, rows[column].fillna(0), rows["time"].tolist(), marker, cliponaxis=False)
+        return [trace] if len(rows) else []
 
     def bars(name: str, column: str, colour: str) -> list[Trace]:
         values = numbers(summary[column].to_numpy(dtype=float, na_value=np.nan))
