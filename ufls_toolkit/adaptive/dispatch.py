@@ -63,7 +63,8 @@ def operating_point(base: Case, step: Step) -> Case:
     before_mw = base.generators["p_mw"].to_numpy() * base.generators["in_service"].to_numpy()
     more_mw = (case.net_demand() - base.net_demand()).real
     size = island.max() + 1
-    needed_mw = np.bincount(unit_island, before_mw, size).astype(float) + np.bincount(load_island, more_mw, size)
+    needed_mw: Floats = np.bincount(unit_island, before_mw, size).astype(float)
+    needed_mw += np.bincount(load_island, more_mw, size)
     running, swing = live_rows(case)["generators"], swing_units(case)
 
     def dispatched(start: Case) -> Case:

@@ -8,7 +8,7 @@ from typing import Literal
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.workflows.design import Handover
+from ufls_toolkit.workflows.first_design import Handover
 
 EXCESS = 0.05
 """Settings are kept while they shed at most this share more than new ones would."""

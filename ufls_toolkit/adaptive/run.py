@@ -22,7 +22,7 @@ from ufls_toolkit.adaptive.tasks import Task
 from ufls_toolkit.model.errors import UflsError
 from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.workflows.design import Handover
+from ufls_toolkit.workflows.first_design import Handover
 from ufls_toolkit.workflows.pool import Pool, one_thread, task_error
 
 

@@ -29,7 +29,8 @@ from ufls_toolkit.model.study import Study
 from ufls_toolkit.report.html import render_report
 from ufls_toolkit.report.timeline import PLOTLY_FILE, render_unsolved
 from ufls_toolkit.workflows.bench import Bench
-from ufls_toolkit.workflows.design import Handover, design_on
+from ufls_toolkit.workflows.design import design_on
+from ufls_toolkit.workflows.first_design import Handover
 from ufls_toolkit.workflows.pool import TaskCrashed, task_error
 from ufls_toolkit.workflows.replay import replay_on
 

@@ -8,7 +8,7 @@ from ufls_toolkit.design.blocks import Thresholds
 from ufls_toolkit.design.predictor import Predictor
 from ufls_toolkit.design.tuning import Point, Tuner
 
-_RUNG_STEPS = 5
+_RUNG_STEPS = 8
 
 
 def search(tuner: Tuner, predictors: Sequence[Predictor], start: Thresholds | None = None) -> Point:

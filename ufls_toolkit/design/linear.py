@@ -59,19 +59,16 @@ def windows(
     return found
 
 
-def angle_drift(system: System, snapshots: Snapshots, unit: int) -> tuple[float, float]:
-    """The furthest that a unit moves against its centre of inertia, in radians with its sign, and when."""
-    moved = (np.array(snapshots.states) - system.fleet.initial)[:, : system.fleet.size]
-    drift = moved[:, unit] - moved @ (system.inertia_share * (system.island == system.island[unit]))
-    k = int(np.argmax(np.abs(drift)))
-    return float(drift[k]), snapshots.time_s[k]
+def angle_drift(system: System, snapshots: Snapshots, unit: int) -> float:
+    """How far a unit ends ahead of where it started against its centre of inertia, in radians."""
+    moved = (snapshots.states[-1] - system.fleet.initial)[: system.fleet.size]
+    return float(moved[unit] - moved @ (system.inertia_share * (system.island == system.island[unit])))
 
 
 def angle_window(system: System, snapshots: Snapshots, unit: int, most_rad: float) -> Window:
     """A bound on a unit's drift, in the terms of a frequency margin."""
-    drift, time_s = angle_drift(system, snapshots, unit)
-    gain, margin_hz = -_HZ_PER_RAD * np.sign(drift), _HZ_PER_RAD * (most_rad - abs(drift))
-    return Window(("angle", unit), float(gain), margin_hz, Probe(unit, time_s, of_unit=True))
+    margin_hz = _HZ_PER_RAD * (most_rad - angle_drift(system, snapshots, unit))
+    return Window(("angle", unit), -_HZ_PER_RAD, margin_hz, Probe(unit, snapshots.time_s[-1], of_unit=True))
 
 
 @dataclass(frozen=True)

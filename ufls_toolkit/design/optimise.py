@@ -82,7 +82,7 @@ def _start(predictor: Predictor, mesh: Mesh) -> Start:
     possible = mesh.z >= 0
     steps_open = np.cumsum(possible, axis=0)
     rising = 1.0 if mesh.form == "compact" else 1 - 0.1 * 0.5**steps_open - 0.05 * (1 - steps_open / len(time))
-    shape = possible * rising * 0.5**blocks.rank
+    shape = possible * rising * 0.8**blocks.rank
 
     def trial(share: float) -> tuple[float, float, Run, Snapshots]:
         level = float(np.clip(share * abs(predictor.event.lost_mw) / (shape[-1] @ blocks.mw), 0.02, 0.95))

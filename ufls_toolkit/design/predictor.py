@@ -20,7 +20,7 @@ from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Failure, Trajectory
 
 _FOLLOWING_S = 0.04  # how quickly a calibration run is pulled onto the replay's speed
-_DRIFT_KEPT = 0.7
+_DRIFT_CUT, _LEAST_CUT_RAD = 0.3, 0.05
 _REMEMBERED_RUNS = 3
 _FAILURE_HZ = 10.0  # ranks a run that fails behind any that only breaks a limit
 
@@ -140,7 +140,8 @@ class Predictor:
         if name not in self.system.unit_names or (own := self.predict(design)).failed:
             return False
         unit = self.system.unit_names.index(name)
-        self._most_drift_rad[unit] = _DRIFT_KEPT * abs(angle_drift(self.system, own.snapshots, unit)[0])
+        drift_rad = angle_drift(self.system, own.snapshots, unit)
+        self._most_drift_rad[unit] = drift_rad - max(_DRIFT_CUT * drift_rad, _LEAST_CUT_RAD)
         self._refresh(own)
         return True
 

@@ -12,6 +12,7 @@ from ufls_toolkit.design.direct import repaired
 from ufls_toolkit.design.predictor import Predictor
 from ufls_toolkit.design.tuning import Tuner
 from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.notes import some
 from ufls_toolkit.model.result import Run
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trajectory
@@ -19,6 +20,7 @@ from ufls_toolkit.model.trajectory import Trajectory
 Replay = Callable[[Scheme, Sequence[Event]], list[Trajectory]]
 """Runs settings in the independent simulator, once for each event."""
 
+_FORESEEN_HZ = 0.02
 _AFTER_FAILURE_HZ = 0.1  # more margin, when the replay collapses where the simulator does not
 
 
@@ -66,6 +68,12 @@ class Prover:
                 predictor.calibrate(proof.design, run)
                 self._calibrated_on[predictor] = run
 
+    def _foreseen(self, proof: Proof, predictors: Sequence[Predictor]) -> bool:
+        """Whether a pass came out so near to its prediction that a correction would change nothing."""
+        pairs = zip(predictors, proof.runs, strict=True)
+        errors_hz = (abs(p.predict(proof.design).shortfall_hz - p.shortfall_hz(run)) for p, run in pairs)
+        return proof.passed and max(errors_hz) <= min(2 * self._tuner.margin_hz, _FORESEEN_HZ)
+
     def prove(self, design: Thresholds, predictors: Sequence[Predictor], spare: float) -> Proof:
         """The best replayed design. It stops at a pass that the corrected simulator cannot better by the share
         `spare`, or at a failure that it cannot mend."""
@@ -73,9 +81,11 @@ class Prover:
         best = proof = self.judge(design, predictors)
         seen = [design]
         for left in range(rounds - 1, 0, -1):
-            if (best.passed and not best.design.any()) or tuner.clock.is_up():
+            if (best.passed and not best.design.any()) or tuner.clock.is_up() or self._foreseen(proof, predictors):
                 break
-            tuner.progress(f"ANDES {'passes' if proof.passed else 'fails'} it: correcting the design model")
+            reasons = [run.assessment.reason for run in proof.runs if not run.assessment.passed]
+            verdict = f"fails it ({some(reasons, 2)})" if reasons else "passes it"
+            tuner.progress(f"ANDES {verdict}: correcting the design model")
             self.calibrate(proof, predictors)
             failures = [(p, run.assessment.failure) for p, run in zip(predictors, proof.runs, strict=True)]
             guarded = [p.guard(proof.design, failure) for p, failure in failures if failure]

@@ -21,8 +21,7 @@ _MOST_OPTIONS = 6000
 _FEW_BLOCKS = 100
 _MOST_RETURNS = 4  # times that the linear model may show nothing cheaper than the best pass
 _OPTIMISM_HZ = 0.03
-_WORTHWHILE = 0.001
-_CHANGE_SHARE = 0.25  # of a mean block: what one command to a relay in the field must save
+_CHANGE_SHARE = 0.1  # of a mean block: what one command to a relay in the field must save
 
 
 @dataclass
@@ -63,6 +62,14 @@ class Point:
         return (round(self.violation, 4), self.cost) < (round(other.violation, 4), other.cost - 1e-9)
 
 
+def _state(point: Point) -> str:
+    if point.failed:
+        return "a run ends early"
+    mean_mw = np.mean([prediction.run.assessment.shed_mw for prediction in point.predictions])
+    shed = f", {mean_mw:,.1f} MW shed on average" if len(point.predictions) > 1 else ""
+    return ("passes" if point.violation == 0 else f"misses by {point.violation:.3f} Hz") + shed
+
+
 class Tuner:
     """Repairs and trims designs. The direct method is this search from a rough start."""
 
@@ -71,6 +78,7 @@ class Tuner:
         self.usable: Flags = blocks.settable_blocks & ~blocks.critical
         self.margin_hz = 0.001  # kept to every limit, for what is left of the simulator's error
         self.in_field: Thresholds | None = None  # settings that the relays have now; each change to them costs
+        self.worthwhile = 0.001  # the least share of the cost that is worth another simulation
         self.iterations = 0
 
     def evaluate(self, design: Thresholds, predictors: Sequence[Predictor]) -> Point:
@@ -112,7 +120,7 @@ class Tuner:
         few = self.usable.sum() <= _FEW_BLOCKS
         smallest = 2.01 * float(blocks.mw[self.usable].max() if few else np.median(blocks.mw[self.usable]))
         scale = max(float(blocks.mw[start.design > 0].sum()), 0.5 * max(p.event.lost_mw for p in predictors))
-        radius, tried, idle, returns = scale, [start.design], 0, 0
+        radius, tried, idle, returns = scale if len(predictors) == 1 or steps else 0.25 * scale, [start.design], 0, 0
         aim_hz = 0.0  # beyond the margin asked, while steps that promised a pass keep falling short
         linearisations: list[Linearisation | None] = [None] * len(predictors)
         for _ in range(steps or self._steps or (30 if few else 14)):
@@ -124,17 +132,17 @@ class Tuner:
             if proposal is None:
                 break
             expected = proposal.shed_cost + self.overhead(proposal.design)
-            if best.violation == 0 and proposal.shortfall_hz <= 1e-6 and expected >= best.cost * (1 - _WORTHWHILE):
+            if best.violation == 0 and proposal.shortfall_hz <= 1e-6 and expected >= best.cost * (1 - self.worthwhile):
                 returns += 1
-                if returns == _MOST_RETURNS or (here is best and not few):
+                if returns == _MOST_RETURNS or (here is best and (not few or self.in_field is not None)):
                     break
                 # Large blocks make large steps, over which the linear model may be too gloomy.
                 here, radius, aim_hz = (best, scale, aim_hz - _OPTIMISM_HZ) if here is best else (best, radius / 2, 0.0)
                 continue
             trial = self.evaluate(proposal.design, predictors)
             tried.append(trial.design)
-            state = "passes" if trial.violation == 0 else f"misses by {trial.violation:.3f} Hz"
-            self.progress(f"tuning step {self.iterations}: {blocks.mw[trial.design > 0].sum():,.1f} MW armed, {state}")
+            armed_mw = blocks.mw[trial.design > 0].sum()
+            self.progress(f"tuning step {self.iterations}: {armed_mw:,.1f} MW armed, {_state(trial)}")
             moved = float(blocks.mw[trial.design != here.design].sum())
             idle = 0 if trial.beats(best) else idle + 1
             best = trial if trial.beats(best) else best
@@ -145,9 +153,24 @@ class Tuner:
             else:
                 held_back = proposal.shortfall_hz > 1e-6 and trial.violation > 0
                 here, radius = trial, 2 * max(radius, smallest) if held_back else min(radius, 2 * moved) / 2
+            if best.violation > 0 and idle == 1 and (lifted := self._lifted(best, predictors)).beats(best):
+                best, here, idle, aim_hz = lifted, lifted, 0, 0.0
             out_of_reach = proposal.shortfall_hz > 0.05 and best.violation > 0
             if idle >= (2 if out_of_reach else 8 if few else 5):
                 break
+        return best
+
+    def _lifted(self, point: Point, predictors: Sequence[Predictor]) -> Point:
+        """Every threshold raised alike. The linear model does not see that one relay's trip can keep the next from
+        picking up, and where that misleads it, tripping sooner still helps."""
+        best, lift_hz = point, min(point.violation, 0.05) + self.blocks.step_hz
+        for times in (1, 2, 4):
+            design = self.blocks.legal((point.design + times * lift_hz) * (point.design > 0))
+            if best.violation == 0 or np.array_equal(design, point.design) or self.clock.is_up():
+                break
+            trial = self.evaluate(design, predictors)
+            self.progress(f"raising all thresholds by {times * lift_hz:.2f} Hz: {_state(trial)}")
+            best = trial if trial.beats(best) else best
         return best
 
     def _step(

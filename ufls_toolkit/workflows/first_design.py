@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import fmean
 
 from ufls_toolkit.design.blocks import Thresholds
 from ufls_toolkit.design.direct import search
@@ -17,7 +18,8 @@ from ufls_toolkit.model.study import Engine
 from ufls_toolkit.workflows.bench import Bench
 
 _AUTO_GEKKO_SIZE = 160  # variables at one mesh point; GEKKO takes about a minute there
-_CARRIED_MARGIN_HZ = 0.02  # for the error of a correction that was measured at another operating point
+_TRIFLE = 0.005  # of the loss: an excess that is worth no command to a relay
+_CARRIED_MARGIN_HZ = 0.01  # for the error of a correction that was measured at another operating point
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,21 @@ class Handover:
 
 def from_last(tuner: Tuner, predictors: list[Predictor], last: Handover, excess: float) -> Thresholds:
     """The last settings if they pass with little excess, else the same with few changes."""
-    tuner.in_field = tuner.blocks.design_of(last.scheme)
+    blocks, in_field = tuner.blocks, tuner.blocks.design_of(last.scheme)
     if len(last.corrections) == len(predictors):
         for predictor, correction in zip(predictors, last.corrections, strict=True):
             predictor.correct(correction)
-    kept = tuner.evaluate(tuner.in_field, predictors)
-    tuner.margin_hz = _CARRIED_MARGIN_HZ if tuner.blocks.study.solver.replay else tuner.margin_hz
-    tuned = search(tuner, predictors, tuner.in_field)
-    keep = kept.violation == 0 and (tuned.violation > 0 or kept.cost <= (1 + excess) * tuned.cost)
-    return kept.design if keep else tuned.design
+    kept = tuner.evaluate(in_field, predictors)
+    if blocks.study.solver.replay:
+        tuner.margin_hz = max(tuner.margin_hz, _CARRIED_MARGIN_HZ)
+    shed_mw = fmean(prediction.run.assessment.shed_mw for prediction in kept.predictions)
+    least_mw = tuner.relaxed_mw(kept, predictors) if kept.violation == 0 else None
+    trifle_mw = _TRIFLE * fmean(abs(predictor.event.lost_mw) for predictor in predictors)
+    tuner.in_field, tuner.worthwhile = in_field, excess / 2
+    if kept.violation == 0 and shed_mw <= (1 + excess) * (least_mw or 0.0) + trifle_mw:
+        return in_field
+    tuned = search(tuner, predictors, in_field)
+    return in_field if kept.violation == 0 and (tuned.violation > 0 or tuned.cost >= kept.cost) else tuned.design
 
 
 def from_nothing(bench: Bench, tuner: Tuner) -> tuple[Thresholds, Search]:

@@ -1,0 +1,100 @@
+"""Every method on the paper's five workbooks, and the paper's own Table I replayed."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from doc_tables import markdown, publish
+from measure import HEADER, Figures, apart, cpu_s, peak_mb
+
+from ufls_toolkit.design.even import least_even
+from ufls_toolkit.model.errors import SolverError
+from ufls_toolkit.model.scheme import Block, Scheme
+from ufls_toolkit.workflows.bench import Bench, read_inputs
+from ufls_toolkit.workflows.design import design_on
+from ufls_toolkit.workflows.replay import replay_on
+
+TRIPS = {"ieee9": None, "savnw_full": "101,3018", "ieee59": None, "ACTIVSg200": "189", "ACTIVSg500": "17,9,82"}
+PUBLISHED, COMPACT, CASADI, DIRECT, EVEN = "as published, GEKKO", "compact, GEKKO", "compact, CasADi", "direct", "even"
+SOLVERS = {
+    PUBLISHED: {"method": "collocation", "engine": "gekko", "form": "published"},
+    "as published, CasADi": {"method": "collocation", "engine": "casadi", "form": "published"},
+    COMPACT: {"method": "collocation", "engine": "gekko"},
+    CASADI: {"method": "collocation", "engine": "casadi"},
+    DIRECT: {"method": "direct"},
+    EVEN: {},
+}
+# GEKKO takes minutes on the larger problems, so it runs where it is the default and where the comparison asks for it.
+ON_GEKKO = {("ACTIVSg200", PUBLISHED), ("ieee9", COMPACT), ("savnw_full", COMPACT)}
+
+TABLE_I = {153: (59.46,), 154: (59.49,), 203: (59.48,), 205: (59.48, 59.26), 3005: (59.45, 59.27), 3007: (59.46, 59.26)}
+TABLE_I[3008] = (59.47,)
+
+
+def bench_for(data: Path, name: str, solver: dict) -> Bench:
+    return Bench.of(
+        *read_inputs(data / f"paper/{name}.xlsx", None, None, TRIPS[name], solver=solver | {"compare": False})
+    )
+
+
+def one(data: Path, name: str, method: str) -> Figures | str:
+    """Time and memory are those up to the first replay."""
+    bench, marks = bench_for(data, name, SOLVERS[method]), []
+
+    def mark(message: str) -> None:
+        if message.startswith("replaying"):
+            marks.append((cpu_s() - started, peak_mb()))
+
+    started = cpu_s()
+    try:
+        if method != EVEN:
+            return Figures.of(design_on(bench, mark)[0], *marks[0])
+        needed = not bench.predictors[0].run(Scheme()).assessment.passed
+        scheme = least_even(bench.blocks, bench.predictors, [bench.blocks.top_hz], 0.25, 10)[0] if needed else Scheme()
+        return Figures.of(replay_on(bench, scheme, mark), *marks[0])
+    except SolverError as error:
+        return str(error)
+
+
+def table_one(data: Path) -> str:
+    bench = bench_for(data, "savnw_full", {})
+    blocks = [
+        Block(bus, id_, stage, hz, 0.1, 0.05, 0.2, 0.0)
+        for bus, id_ in zip(bench.case.loads["bus"], bench.case.loads["id"], strict=True)
+        for stage, hz in enumerate(TABLE_I[bus], start=1)
+    ]
+    found = replay_on(bench, Scheme(tuple(blocks))).scenarios[0].verdict.assessment
+    return (
+        f"Replayed in ANDES with real relays, the paper's Table I sheds {found.shed_mw:,.0f} MW, falls to "
+        f"{found.nadir_hz:.2f} Hz and ends at {found.settling_hz:.2f} Hz: it {'passes' if found.passed else 'fails'}."
+    )
+
+
+def run(data: Path) -> None:
+    rows, ratios, figures = [], [], {}
+    for name in TRIPS:
+        for method in SOLVERS:
+            if "GEKKO" in method and (name, method) not in ON_GEKKO:
+                continue
+            found = apart(one, data, name, method)
+            print(name, method, found if isinstance(found, str) else found.cells(), flush=True)
+            if isinstance(found, str):
+                rows.append([name, method, *[""] * (len(HEADER) - 1), found])
+            else:
+                figures[name, method] = found
+                rows.append([name, method, *found.cells()])
+        direct = figures[name, DIRECT].shed_mw
+        rivals = [f.shed_mw for (n, _), f in figures.items() if n == name and f.search.epochs and f.verdict == "pass"]
+        if rivals:
+            ratios.append(f"{name} {100 * (direct / min(rivals) - 1):+.2f} %")
+    text = [
+        markdown(["case", "method", *HEADER], rows),
+        f"MW of direct over the best collocation result: {', '.join(ratios)}.",
+    ]
+    if slow := figures.get(("ACTIVSg200", PUBLISHED)):
+        fast = figures["ACTIVSg200", DIRECT]
+        text.append(
+            f"On ACTIVSg200 direct is {slow.seconds / fast.seconds:,.0f} times faster than the method as published on "
+            f"GEKKO, with {fast.shed_mw:,.2f} MW against {slow.shed_mw:,.2f} MW after tuning."
+        )
+    publish("performance.md", "methods", "\n\n".join([*text, table_one(data)]))
