@@ -194,7 +194,7 @@ class Collocation:
             mu = program.take(program.parameters("mu", 1), everywhere)
             program.minimise(-mu * (program.function("log", z) + program.function("log", closed)))
 
-    def solve(self, mu: float, gamma: float, pull: Floats, seconds: float) -> Solved:
+    def solve(self, mu: float, gamma: float, pull: Floats, seconds: float, afresh: bool) -> Solved:
         """One epoch. `pull` is the price on each z of staying below 1.
 
         But in the published form, the barrier is IPOPT's own on the bounds of z, held at mu. It is the same term,
@@ -206,7 +206,7 @@ class Collocation:
         if self.mesh.form == "stepwise" and self._last_z is not None:
             pull, gamma = pull + gamma * (2 * self._last_z - 1), 0.0
         parameters = {"gamma": np.array([gamma]), "pull": pull} | ({"mu": np.array([mu])} if self._published else {})
-        return self.program.solve(parameters, 0.0 if self._published else mu, seconds)
+        return self.program.solve(parameters, 0.0 if self._published else mu, seconds, afresh)
 
     def z_values(self) -> Floats:
         """z at the last solution."""

@@ -103,12 +103,16 @@ class CasadiProgram:
         self._timer = _Timer({"f": 1, "x": self.size, "g": g.numel(), "p": p.numel()})
         self._nlp = {"x": self._x, "f": self._objective, "g": g, "p": p}
 
-    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float) -> Solved:
+    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float, afresh: bool = False) -> Solved:
         deadline = time.monotonic() + seconds
         if not self._nlp:
             self._assemble()
         self._timer.deadline = deadline
-        ipopt = ipopt_options(barrier) | _OPTIONS | (_WARM_OPTIONS if "lam_x0" in self._start else {})
+        ipopt = (
+            ipopt_options(barrier, afresh)
+            | _OPTIONS
+            | (_WARM_OPTIONS if "lam_x0" in self._start and not afresh else {})
+        )
         options = {"print_time": False, "iteration_callback": self._timer, "calc_lam_p": False, "no_nlp_grad": True}
         settings: dict[str, Any] = {"ipopt": ipopt, **options, **self._derivatives}
         solver: Any = casadi.nlpsol("epoch", "ipopt", self._nlp, settings)

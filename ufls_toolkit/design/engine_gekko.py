@@ -89,11 +89,11 @@ class GekkoProgram:
         chunks = (terms[k : k + _TERMS_PER_SUM] for k in range(0, len(terms), _TERMS_PER_SUM))
         return self._sum([self._model.Intermediate(self._sum(chunk)) for chunk in chunks])
 
-    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float) -> Solved:
+    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float, afresh: bool = False) -> Solved:
         for name, values in parameters.items():
             for symbol, value in zip(self._parameters[name], values.tolist(), strict=True):
                 symbol.value = value
-        self._model.solver_options = [f"{name} {value}" for name, value in ipopt_options(barrier).items()]
+        self._model.solver_options = [f"{name} {value}" for name, value in ipopt_options(barrier, afresh).items()]
         self._model.options.MAX_TIME = min(max(seconds, 1.0), 1e6)
         log, status = io.StringIO(), ""
         try:

@@ -16,6 +16,7 @@ from ufls_toolkit.model.result import Epoch
 TOLERANCE = 1e-6
 """On z (1 - z)."""
 
+_MANY_Z = 10_000  # from here on, a warm start crawls after a pull, moving the z one by one
 _MU0, _GAMMA0 = 0.1, 0.01
 _RHO = 0.125  # mu falls by this factor each epoch, and gamma grows by its inverse
 
@@ -32,7 +33,8 @@ def enforce_binaries(problem: Collocation, clock: Clock, progress: Progress) -> 
     while len(epochs) < problem.blocks.study.solver.max_epochs and not clock.is_up():
         progress(f"homotopy epoch {len(epochs) + 1}: {problem.program.size:,} variables, {len(held):,} of them z")
         started = time.monotonic()
-        solved = problem.solve(mu, gamma, held * (2 * gamma + 10.0), clock.remaining_s)
+        afresh = len(held) > _MANY_Z and bool(epochs) and held.sum() > epochs[-1].fixed
+        solved = problem.solve(mu, gamma, held * (2 * gamma + 10.0), clock.remaining_s, afresh)
         if solved.converged:
             z = problem.z_values()
         if z is None:

@@ -14,15 +14,20 @@ from ufls_toolkit.model.case import Floats, Ints
 _CORNER = 2e-3  # the radius, in pu, to which a clamp's corners are rounded
 
 
-def ipopt_options(barrier: float) -> dict[str, float | str]:
+def ipopt_options(barrier: float, afresh: bool) -> dict[str, float | str]:
     """For both engines. With a `barrier`, IPOPT stops on its central path, where its own logarithmic barrier on
-    every bound and inequality has that weight."""
+    every bound and inequality has that weight.
+
+    `afresh` is for an optimum far from the start. IPOPT then begins well inside the bounds, where it takes long steps.
+    """
     common: dict[str, float | str] = {"mu_strategy": "monotone", "bound_relax_factor": 0.0}
     common |= {"bound_push": 1e-8, "bound_frac": 1e-8}
-    if not barrier:
-        return common | {"tol": 1e-6, "mu_init": 1e-2}
-    on_path = {"mu_init": barrier, "mu_target": barrier, "compl_inf_tol": barrier / 10, "tol": 1e-3}
-    return common | on_path | {"constr_viol_tol": 1e-6, "nlp_scaling_method": "none"}
+    if barrier:
+        common |= {"mu_init": barrier, "mu_target": barrier, "compl_inf_tol": barrier / 10, "tol": 1e-3}
+        common |= {"constr_viol_tol": 1e-6, "nlp_scaling_method": "none"}
+    else:
+        common |= {"tol": 1e-6, "mu_init": 1e-2}
+    return common | ({"mu_init": 1.0, "bound_push": 1e-2, "bound_frac": 1e-2} if afresh else {})
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,9 @@ class Program(Protocol):
 
     def spread(self, x: Vector, index: Ints, size: int) -> Vector: ...
 
-    def solve(self, parameters: Mapping[str, Floats], barrier: float, seconds: float) -> Solved: ...
+    def solve(
+        self, parameters: Mapping[str, Floats], barrier: float, seconds: float, afresh: bool = False
+    ) -> Solved: ...
 
     def value(self, variables: Vector) -> Floats: ...
 
