@@ -19,7 +19,7 @@ from ufls_toolkit.workflows.bench import Bench, read_inputs
 from ufls_toolkit.workflows.design import design_on
 from ufls_toolkit.workflows.verdict import andes_replay
 
-LADDERS = [(58.4, 0.1), (58.5, 0.1), (58.6, 0.1), (58.7, 0.1), (58.9, 0.1), (58.8, 0.2)]  # (first threshold, spacing)
+LADDERS = [(58.6, 0.1), (58.9, 0.1), (58.8, 0.2), (59.0, 0.2)]  # (first threshold, spacing)
 FRESH_SEED = 2
 
 
@@ -46,7 +46,7 @@ def in_andes(bench: Bench, scheme: Scheme, predictors: Sequence[Predictor], know
 
 def best_even(bench: Bench, predictors: list[Predictor], known: list[Run], given: int) -> tuple[Scheme, list[Run]]:
     """Sized in the corrected simulator for each ladder. The best is then raised until it passes in ANDES."""
-    exposed = [p for p, run in zip(predictors, known, strict=True) if run.assessment.nadir_hz < 58.95]
+    exposed = [p for p, run in zip(predictors, known, strict=True) if run.assessment.nadir_hz < 59.1]
     sized = []
     for first_hz, spacing_hz in LADDERS:
         ladder = [round(first_hz - k * spacing_hz, 2) for k in range(5)]

@@ -61,6 +61,11 @@ class Figures:
         search = result.search or Search("even", "")
         return cls(search, seconds, peak, found.shed_mw, largest, found.nadir_hz, found.settling_hz, verdict)
 
+    @property
+    def finished(self) -> bool:
+        """Whether a homotopy ran to its end."""
+        return bool(self.search.epochs) and self.search.epochs[-1].integrality <= 1e-6
+
     def cells(self) -> list[str]:
         """Under HEADER."""
         how = self.search

@@ -14,10 +14,12 @@ from ufls_toolkit.workflows.bench import Bench, read_inputs
 from ufls_toolkit.workflows.design import design_on
 from ufls_toolkit.workflows.replay import replay_on
 
-TRIPS = {"ieee9": None, "savnw_full": "101,3018", "ieee59": None, "ACTIVSg200": "189", "ACTIVSg500": "17,9,82"}
+TRIPS = {"ieee9": "2", "savnw_full": "101,3018", "ieee59": None, "ACTIVSg200": "189", "ACTIVSg500": "17,9,82"}
 PUBLISHED, COMPACT, CASADI, DIRECT, EVEN = "as published, GEKKO", "compact, GEKKO", "compact, CasADi", "direct", "even"
+NADIR_HZ = {"ieee9": 58.8}  # its bus 3 falls below 59 Hz before any relay can act
+GEKKO_LIMIT_S = 120
 SOLVERS = {
-    PUBLISHED: {"method": "collocation", "engine": "gekko", "form": "published"},
+    PUBLISHED: {"method": "collocation", "engine": "gekko", "form": "published", "time_limit_s": GEKKO_LIMIT_S},
     "as published, CasADi": {"method": "collocation", "engine": "casadi", "form": "published"},
     COMPACT: {"method": "collocation", "engine": "gekko"},
     CASADI: {"method": "collocation", "engine": "casadi"},
@@ -32,9 +34,8 @@ TABLE_I[3008] = (59.47,)
 
 
 def bench_for(data: Path, name: str, solver: dict) -> Bench:
-    return Bench.of(
-        *read_inputs(data / f"paper/{name}.xlsx", None, None, TRIPS[name], solver=solver | {"compare": False})
-    )
+    changes = {"solver": solver | {"compare": False}, "criteria": {"nadir_hz": NADIR_HZ.get(name)}}
+    return Bench.of(*read_inputs(data / f"paper/{name}.xlsx", None, None, TRIPS[name], **changes))
 
 
 def one(data: Path, name: str, method: str) -> Figures | str:
@@ -82,7 +83,10 @@ def run(data: Path) -> None:
                 rows.append([name, method, *[""] * (len(HEADER) - 1), found])
             else:
                 figures[name, method] = found
-                rows.append([name, method, *found.cells()])
+                cells = found.cells()
+                if "time_limit_s" in SOLVERS[method] and not found.finished:
+                    cells = [*[""] * 4, cells[4], *[""] * 5, f"stopped at {GEKKO_LIMIT_S} s"]
+                rows.append([name, method, *cells])
         direct = figures[name, DIRECT].shed_mw
         rivals = [f.shed_mw for (n, _), f in figures.items() if n == name and f.search.epochs and f.verdict == "pass"]
         if rivals:
@@ -91,10 +95,10 @@ def run(data: Path) -> None:
         markdown(["case", "method", *HEADER], rows),
         f"MW of direct over the best collocation result: {', '.join(ratios)}.",
     ]
-    if slow := figures.get(("ACTIVSg200", PUBLISHED)):
-        fast = figures["ACTIVSg200", DIRECT]
-        text.append(
-            f"On ACTIVSg200 direct is {slow.seconds / fast.seconds:,.0f} times faster than the method as published on "
-            f"GEKKO, with {fast.shed_mw:,.2f} MW against {slow.shed_mw:,.2f} MW after tuning."
-        )
+    slow, fast, same = (figures["ACTIVSg200", method] for method in (PUBLISHED, DIRECT, "as published, CasADi"))
+    text.append(
+        f"On ACTIVSg200 direct is {'' if slow.finished else 'more than '}{slow.seconds / fast.seconds:,.0f} times faster "
+        f"than the method as published on GEKKO, and {same.seconds / fast.seconds:,.0f} times faster than on CasADi. It "
+        f"sheds {fast.shed_mw:,.2f} MW against {same.shed_mw:,.2f} MW, both after tuning."
+    )
     publish("performance.md", "methods", "\n\n".join([*text, table_one(data)]))

@@ -11,6 +11,7 @@ from ufls_toolkit.design.tuning import Tuner
 from ufls_toolkit.model.event import Event
 
 _ROUNDS = 5
+_WEIGHT = 0.2  # in the cost: a loss taken in must pass, but the MW of the given ones matter more
 _TAKEN_PER_ROUND = 3
 
 
@@ -37,6 +38,7 @@ class Between:
                 for event in self._draw(self._round):
                     if event.generators not in given and event.generators not in self.tried:
                         self.tried[event.generators] = self._predictor_of(event)
+                        self.tried[event.generators].weight = _WEIGHT
                 self._round += 1
             shortfalls = {}
             for predictor in self.others(predictors):
@@ -66,7 +68,7 @@ class Between:
             point = repaired(self._tuner, [*predictors, *group], design, critical=False)
             if point.violation == 0:
                 predictors += group
-                design = point.design
+                design = self._tuner.trimmed(point, predictors).design
                 if group is failing:
                     break
             elif len(group) == 1:

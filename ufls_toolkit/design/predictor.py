@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,6 +59,11 @@ class Prediction:
         return self.run.assessment.failure is not None
 
 
+def mean_cost(predictors: Sequence[Predictor], costs: Sequence[float]) -> float:
+    """The mean over events, by their weights."""
+    return float(np.average(costs, weights=[predictor.weight for predictor in predictors]))
+
+
 class Predictor:
     """Simulates designs for one event."""
 
@@ -66,6 +72,7 @@ class Predictor:
         self.event = system.event
         self.end_s = system.study.simulation.event_s + criteria.duration_s
         self.simulations = 0
+        self.weight = 1.0  # of this event in the mean cost
         self._recent: OrderedDict[bytes, Prediction] = OrderedDict()
         self._most_drift_rad: dict[int, float] = {}
         self.correct(Correction())

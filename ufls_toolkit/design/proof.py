@@ -9,7 +9,7 @@ import numpy as np
 
 from ufls_toolkit.design.blocks import Thresholds
 from ufls_toolkit.design.direct import repaired
-from ufls_toolkit.design.predictor import Predictor
+from ufls_toolkit.design.predictor import Predictor, mean_cost
 from ufls_toolkit.design.tuning import Tuner
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import some
@@ -58,7 +58,7 @@ class Prover:
         pairs = [(p, self._last[p][1]) for p in predictors]
         misses = [p.shortfall_hz(run) for p, run in pairs if not run.assessment.passed]
         misses += [mw for mw, _ in blocks.quota_misses(design)]
-        cost = float(np.mean([p.cost(run) for p, run in pairs])) + self._tuner.overhead(design)
+        cost = mean_cost(predictors, [p.cost(run) for p, run in pairs]) + self._tuner.overhead(design)
         return Proof(design, tuple(run for _, run in pairs), not misses, sum(misses), cost)
 
     def calibrate(self, proof: Proof, predictors: Sequence[Predictor]) -> None:

@@ -12,13 +12,14 @@ import numpy as np
 from ufls_toolkit.design.blocks import Blocks, Thresholds
 from ufls_toolkit.design.choice import Options, Step, arming_cost, propose
 from ufls_toolkit.design.linear import Linearisation, Pickups, linearise
-from ufls_toolkit.design.predictor import Prediction, Predictor
+from ufls_toolkit.design.predictor import Prediction, Predictor, mean_cost
 from ufls_toolkit.model.case import Flags, Floats
 from ufls_toolkit.model.notes import Progress, silent
 
 _SURE_HZ = 0.01  # a threshold this near to a run's lowest frequency may or may not pick up
 _MOST_OPTIONS = 6000
 _FEW_BLOCKS = 100
+_MOST_TRIMS = 3
 _MOST_RETURNS = 4  # times that the linear model may show nothing cheaper than the best pass
 _OPTIMISM_HZ = 0.03
 _CHANGE_SHARE = 0.1  # of a mean block: what one command to a relay in the field must save
@@ -89,7 +90,7 @@ class Tuner:
         ]
         violation = sum(miss + 1e-3 for miss in misses if miss > 0)
         return Point(
-            design, predictions, violation, float(np.mean([p.cost for p in predictions])) + self.overhead(design)
+            design, predictions, violation, mean_cost(predictors, [p.cost for p in predictions]) + self.overhead(design)
         )
 
     def overhead(self, design: Thresholds) -> float:
@@ -109,10 +110,15 @@ class Tuner:
         proposal = propose(self.blocks, step, 2 * float(self.blocks.mw.sum()), [])
         if proposal is None or proposal.shortfall_hz > 1e-6:
             return None
-        return shed_mw * proposal.relaxed_cost / float(np.mean([p.cost for p in point.predictions]))
+        return shed_mw * proposal.relaxed_cost / mean_cost(predictors, [p.cost for p in point.predictions])
 
-    def improve(self, start: Point, predictors: Sequence[Predictor], steps: int | None = None) -> Point:
-        """The best design met on the way from `start`. The path may leave the feasible set; the result is simulated."""
+    def improve(
+        self, start: Point, predictors: Sequence[Predictor], steps: int | None = None, reach: float | None = None
+    ) -> Point:
+        """The best design met on the way from `start`. The path may leave the feasible set; the result is simulated.
+
+        `reach` is the share of the armed MW that the first step may change.
+        """
         blocks = self.blocks
         best = here = start
         if start.failed or not self.usable.any():
@@ -120,7 +126,12 @@ class Tuner:
         few = self.usable.sum() <= _FEW_BLOCKS
         smallest = 2.01 * float(blocks.mw[self.usable].max() if few else np.median(blocks.mw[self.usable]))
         scale = max(float(blocks.mw[start.design > 0].sum()), 0.5 * max(p.event.lost_mw for p in predictors))
-        radius, tried, idle, returns = scale if len(predictors) == 1 or steps else 0.25 * scale, [start.design], 0, 0
+        radius, tried, idle, returns = (
+            scale * (reach or (1.0 if len(predictors) == 1 or steps else 0.25)),
+            [start.design],
+            0,
+            0,
+        )
         aim_hz = 0.0  # beyond the margin asked, while steps that promised a pass keep falling short
         linearisations: list[Linearisation | None] = [None] * len(predictors)
         for _ in range(steps or self._steps or (30 if few else 14)):
@@ -160,6 +171,31 @@ class Tuner:
                 break
         return best
 
+    def trimmed(self, point: Point, predictors: Sequence[Predictor]) -> Point:
+        """A passing design for several disturbances, tuned again for as long as that pays. One tuning ends early
+        there, since a step that looks good often lets another disturbance reach a rung."""
+        for _ in range(_MOST_TRIMS if len(predictors) > 1 and point.violation == 0 else 0):
+            point, before = self.improve(self._lowered(point, predictors), predictors, reach=0.12), point
+            if point.cost > 0.98 * before.cost:
+                break
+        return point
+
+    def _lowered(self, point: Point, predictors: Sequence[Predictor]) -> Point:
+        """From the mildest disturbance up, move all that it trips below its nadir, and repair the others."""
+        tripping = [(p, own) for p, own in zip(predictors, point.predictions, strict=True) if own.cost]
+        for predictor, _ in sorted(tripping, key=lambda pair: pair[1].cost)[:2]:
+            alone = predictor.predict(self.blocks.nothing())
+            if alone.shortfall_hz > -self.margin_hz or self.clock.is_up():
+                break
+            design = self.blocks.legal(np.minimum(point.design, alone.run.assessment.nadir_hz - _SURE_HZ))
+            trial = self.evaluate(design, predictors)
+            if trial.violation > 0:
+                trial = self.improve(trial, predictors, steps=3, reach=0.25)
+            if not trial.beats(point):
+                break
+            point = trial
+        return point
+
     def _lifted(self, point: Point, predictors: Sequence[Predictor]) -> Point:
         """Every threshold raised alike. The linear model does not see that one relay's trip can keep the next from
         picking up, and where that misleads it, tripping sooner still helps."""
@@ -198,7 +234,8 @@ class Tuner:
                 trip_s[part] = own.time_s(columns, options.hz[part]) + relay.breaker_s
                 doubt[part] = np.abs(options.hz[part] - own.lowest_hz(columns)) < _SURE_HZ
             doubtful = (doubt > 0) & ~taken  # counted as shed, but not counted on
-            shed_cost += blocks.cost[options.block] * (np.isfinite(trip_s) | doubtful) / len(predictors)
+            share = predictor.weight / sum(other.weight for other in predictors)
+            shed_cost += share * blocks.cost[options.block] * (np.isfinite(trip_s) | doubtful)
             if len(predictors) > 1 and prediction.shortfall_hz < -0.05 and not prediction.run.trajectory.trips:
                 continue  # it needs nothing, and only pays for what it would reach
             linear = linearisations[k] = self._linearisation(predictor, prediction, linearisations[k], fresh)
