@@ -20,7 +20,10 @@ from ufls_toolkit.workflows.design import design_on
 from ufls_toolkit.workflows.verdict import andes_replay
 
 LADDERS = [(58.6, 0.1), (58.9, 0.1), (58.8, 0.2), (59.0, 0.2)]  # (first threshold, spacing)
+EXPOSED_HZ = 59.1  # a loss that stays above this under the design reaches none of the ladders
 FRESH_SEED = 2
+# Even shedding makes units of a few MVA slip, so no even scheme passes strictly. It alone is let off that.
+EVEN_SLIP_MVA = 50.0
 
 
 def tell(message: str) -> None:
@@ -28,8 +31,9 @@ def tell(message: str) -> None:
         print(f"{cpu_s():6.0f} s  {message}", flush=True)
 
 
-def bench_of(data: Path, **generate: int) -> Bench:
-    study = Study.model_validate({"criteria": {"name": "prc-006"}, "generate": generate, "solver": {"compare": False}})
+def bench_of(data: Path, slip_mva: float = 0.0, **generate: int) -> Bench:
+    tables = {"criteria": {"name": "prc-006"}, "generate": generate, "solver": {"compare": False}}
+    study = Study.model_validate(tables | {"simulation": {"slip_allowance_mva": slip_mva}})
     return Bench.of(*read_inputs(*files(data, 500), study))
 
 
@@ -46,7 +50,7 @@ def in_andes(bench: Bench, scheme: Scheme, predictors: Sequence[Predictor], know
 
 def best_even(bench: Bench, predictors: list[Predictor], known: list[Run], given: int) -> tuple[Scheme, list[Run]]:
     """Sized in the corrected simulator for each ladder. The best is then raised until it passes in ANDES."""
-    exposed = [p for p, run in zip(predictors, known, strict=True) if run.assessment.nadir_hz < 59.1]
+    exposed = [p for p, run in zip(predictors, known, strict=True) if run.assessment.nadir_hz < EXPOSED_HZ]
     sized = []
     for first_hz, spacing_hz in LADDERS:
         ladder = [round(first_hz - k * spacing_hz, 2) for k in range(5)]
@@ -58,6 +62,7 @@ def best_even(bench: Bench, predictors: list[Predictor], known: list[Run], given
     for more in (1.0, 1.03, 1.06, 1.1, 1.2, 1.4):
         scheme = even_scheme(bench.blocks, ladder, total * more)
         runs = in_andes(bench, scheme, predictors, known)
+        tell(str([run.assessment.reason for run in runs if not run.assessment.passed]))
         if all(run.assessment.passed for run in runs):
             break
     return scheme, runs
@@ -70,17 +75,19 @@ def run(data: Path) -> None:
     tell(str([(round(s.event.lost_mw), round(s.verdict.assessment.shed_mw), s.passed) for s in result.scenarios]))
     fresh_runs = in_andes(fresh, result.scheme, fresh.predictors)
     tell(str([(round(r.assessment.shed_mw), r.assessment.passed) for r in fresh_runs]))
-    added = [bench.predictor(scenario.event) for scenario in result.scenarios[given:]]
-    for predictor, known in zip(added, runs[given:], strict=True):
-        predictor.calibrate(bench.blocks.design_of(result.scheme), known)
-    even, even_runs = best_even(bench, bench.predictors + added, runs, given)
+    lenient = bench_of(data, EVEN_SLIP_MVA, count=10)
+    predictors = [lenient.predictor(scenario.event) for scenario in result.scenarios]
+    for predictor, known in zip(predictors, runs, strict=True):
+        if known.assessment.nadir_hz < EXPOSED_HZ:
+            predictor.calibrate(lenient.blocks.design_of(result.scheme), known)
+    even, even_runs = best_even(lenient, predictors, runs, given)
     ladder = f"{even.blocks[0].threshold_hz:g} to {even.blocks[-1].threshold_hz:g} Hz"
     schemes = {
         "designed": (result.scheme, runs, fresh_runs),
         f"even, 5 x {100 * even.blocks[0].fraction:.2f} %, {ladder}": (
             even,
             even_runs,
-            in_andes(fresh, even, fresh.predictors, fresh_runs),
+            in_andes(lenient, even, fresh.predictors, fresh_runs),
         ),
     }
 

@@ -97,8 +97,8 @@ def run(data: Path) -> None:
     ]
     slow, fast, same = (figures["ACTIVSg200", method] for method in (PUBLISHED, DIRECT, "as published, CasADi"))
     text.append(
-        f"On ACTIVSg200 direct is {'' if slow.finished else 'more than '}{slow.seconds / fast.seconds:,.0f} times faster "
-        f"than the method as published on GEKKO, and {same.seconds / fast.seconds:,.0f} times faster than on CasADi. It "
-        f"sheds {fast.shed_mw:,.2f} MW against {same.shed_mw:,.2f} MW, both after tuning."
+        f"On ACTIVSg200 direct is {'' if slow.finished else 'more than '}{slow.seconds / fast.seconds:,.0f} times "
+        f"faster than the method as published on GEKKO, and {same.seconds / fast.seconds:,.0f} times faster than on "
+        f"CasADi. It sheds {fast.shed_mw:,.2f} MW against {same.shed_mw:,.2f} MW, both after tuning."
     )
     publish("performance.md", "methods", "\n\n".join([*text, table_one(data)]))

@@ -71,8 +71,8 @@ def backfeed(data: Path) -> None:
     text = (
         f"{len(result.backfeeding_buses)} buses backfeed, and the design arms {armed} of them. It sheds "
         f"{result.scenarios[0].verdict.assessment.shed_mw:,.0f} MW and {'passes' if result.passed else 'fails'} in "
-        f"ANDES. A fixed even scheme sheds {even.trials[0].assessment.shed_mw:,.0f} MW in the simulator, and its blocks "
-        f"at those buses hold {even.backfeed_mw:,.0f} MW of net export."
+        f"ANDES. A fixed even scheme sheds {even.trials[0].assessment.shed_mw:,.0f} MW in the simulator, and its "
+        f"blocks at those buses hold {even.backfeed_mw:,.0f} MW of net export."
     )
     publish("examples.md", "backfeed", text)
 

@@ -110,7 +110,7 @@ class Tuner:
         proposal = propose(self.blocks, step, 2 * float(self.blocks.mw.sum()), [])
         if proposal is None or proposal.shortfall_hz > 1e-6:
             return None
-        return shed_mw * proposal.relaxed_cost / mean_cost(predictors, [p.cost for p in point.predictions])
+        return shed_mw * min(proposal.relaxed_cost / mean_cost(predictors, [p.cost for p in point.predictions]), 1.0)
 
     def improve(
         self, start: Point, predictors: Sequence[Predictor], steps: int | None = None, reach: float | None = None

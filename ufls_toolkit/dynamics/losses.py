@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import splu
 
 from ufls_toolkit.dynamics.network import admittance, islands, terminal_rows
 from ufls_toolkit.dynamics.units import Unit
@@ -15,6 +17,7 @@ from ufls_toolkit.model.study import Disturbance
 
 _FEW_UNITS = 14  # up to here every combination is tried
 _DRAWS = 40
+_LUMPY_SHARE = 0.03  # with a unit this large, regions cannot each give their share, so many draws are compared
 _REGION_UNITS = 12  # a loss spread over a grid takes its share from each region of about this many units
 
 
@@ -41,8 +44,11 @@ class LossPicker:
         frequency and is not a local voltage collapse."""
         sets = every = self._every_set()
         if sets is None:
-            draws = _DRAWS if len(self._regions) == 1 else 1
+            lumpy = self._p.max() > _LUMPY_SHARE * self.generation_mw
+            draws = _DRAWS if len(self._regions) == 1 else 10 * _DRAWS if lumpy else 1
             sets = self._allowed(np.array([self._draw(target_mw, random) for _ in range(draws)]))
+            if len(self._regions) > 1 and len(sets) > 1:
+                sets = self._evenest(sets, target_mw)
         if not len(sets):
             sets = self._allowed(np.eye(len(self._rows), dtype=bool))
         miss = np.abs(sets @ self._p - target_mw) / self.generation_mw
@@ -58,6 +64,19 @@ class LossPicker:
                 return [self._disturbance(chosen) for chosen in sets]
         targets = least_mw + (most_mw - least_mw) * np.sqrt((np.arange(count) + random.random(count)) / max(count, 1))
         return [self.pick(target, random) for target in targets]
+
+    def _evenest(self, sets: Flags, target_mw: float) -> Flags:
+        """Of the sets near the target, the one that moves the bus angles least apart in a DC power flow, when all
+        units make up for it in proportion to their output."""
+        ties = abs(admittance(self._case))
+        ties.setdiag(0)
+        laplacian = sparse.diags(np.asarray(ties.sum(axis=1)).ravel() + 1e-6) - ties
+        lost = sets * self._p
+        change = np.zeros((len(self._case.buses), len(sets)))
+        np.add.at(change, self._terminal, (np.outer(lost.sum(axis=1), self._p / self._p.sum()) - lost).T)
+        apart = np.ptp(splu(laplacian.tocsc()).solve(change)[self._terminal], axis=0)
+        miss = np.abs(lost.sum(axis=1) - target_mw) / self.generation_mw
+        return sets[[np.argmin(np.where(miss <= miss.min() + 0.01, apart, np.inf))]]
 
     def _every_set(self) -> Flags | None:
         count = len(self._rows)

@@ -116,7 +116,9 @@ def shed_against_loss(result: Result) -> Figure:
         for passed in (True, False):
             if chosen := [trial for trial in trials if trial.assessment.passed == passed]:
                 lost, shed = [t.event.lost_mw for t in chosen], [t.assessment.shed_mw for t in chosen]
-                texts = [f"{t.event.short_label}\n{t.assessment.shed_mw:.1f} MW shed\n{t.assessment.reason}" for t in chosen]
+                texts = [
+                    f"{t.event.short_label}\n{t.assessment.shed_mw:.1f} MW shed\n{t.assessment.reason}" for t in chosen
+                ]
                 marker = {"color": colour if passed else RED, "symbol": symbol, "size": size}
                 traces.append(points(name if passed else f"{name}: FAIL", lost, shed, texts, marker))
         return traces

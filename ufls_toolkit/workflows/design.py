@@ -91,8 +91,9 @@ def design_on(
     predictors, between = list(given), Between(tuner, bench.further_losses, bench.predictor)
     prover, proof = Prover(tuner, andes_replay(bench, pool, progress)), None
     if solver.replay:
+        margin_hz = tuner.margin_hz
         proof = _proved(prover, between, found, predictors, excess if last else _SPARE)
-        found = proof.design
+        found, tuner.margin_hz = proof.design, margin_hz
     elif len(given) > 1 and tuner.evaluate(found, given).violation == 0:
         found = between.harden(found, predictors)
     corrections = tuple(predictor.correction for predictor in given)
