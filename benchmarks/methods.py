@@ -17,7 +17,7 @@ from ufls_toolkit.workflows.replay import replay_on
 TRIPS = {"ieee9": "2", "savnw_full": "101,3018", "ieee59": None, "ACTIVSg200": "189", "ACTIVSg500": "17,9,82"}
 PUBLISHED, COMPACT, CASADI, DIRECT, EVEN = "as published, GEKKO", "compact, GEKKO", "compact, CasADi", "direct", "even"
 NADIR_HZ = {"ieee9": 58.8}  # its bus 3 falls below 59 Hz before any relay can act
-GEKKO_LIMIT_S = 120
+GEKKO_LIMIT_S = 160
 SOLVERS = {
     PUBLISHED: {"method": "collocation", "engine": "gekko", "form": "published", "time_limit_s": GEKKO_LIMIT_S},
     "as published, CasADi": {"method": "collocation", "engine": "casadi", "form": "published"},
@@ -85,7 +85,7 @@ def run(data: Path) -> None:
                 figures[name, method] = found
                 cells = found.cells()
                 if "time_limit_s" in SOLVERS[method] and not found.finished:
-                    cells = [*[""] * 4, cells[4], *[""] * 5, f"stopped at {GEKKO_LIMIT_S} s"]
+                    cells = [*[""] * 4, cells[4], *[""] * 5, "stopped unfinished"]
                 rows.append([name, method, *cells])
         direct = figures[name, DIRECT].shed_mw
         rivals = [f.shed_mw for (n, _), f in figures.items() if n == name and f.search.epochs and f.verdict == "pass"]

@@ -9,7 +9,7 @@ from ufls_toolkit.design.blocks import Thresholds
 from ufls_toolkit.design.direct import search
 from ufls_toolkit.design.optimise import Optimum, optimise
 from ufls_toolkit.design.predictor import Correction, Predictor
-from ufls_toolkit.design.tuning import Tuner
+from ufls_toolkit.design.tuning import Clock, Tuner
 from ufls_toolkit.model.errors import InputError, SolverError
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.result import Search
@@ -18,6 +18,7 @@ from ufls_toolkit.model.study import Engine
 from ufls_toolkit.workflows.bench import Bench
 
 _AUTO_GEKKO_SIZE = 160  # variables at one mesh point; GEKKO takes about a minute there
+_COLLOCATION_SHARE = 0.75  # of a time limit; the rest is kept for tuning, which alone can make a scheme pass
 _TRIFLE = 0.005  # of the loss: an excess that is worth no command to a relay
 _CARRIED_MARGIN_HZ = 0.01  # for the error of a correction that was measured at another operating point
 
@@ -59,7 +60,8 @@ def from_nothing(bench: Bench, tuner: Tuner) -> tuple[Thresholds, Search]:
     needed = tuner.evaluate(blocks.nothing(), [worst]).violation > 0
     if engine and needed:
         try:
-            optimum = optimise(tuner, worst, engine)
+            limit_s = solver.time_limit_s and _COLLOCATION_SHARE * solver.time_limit_s
+            optimum = optimise(Tuner(blocks, Clock(limit_s, tuner.clock.started), tuner.progress), worst, engine)
         except SolverError as error:
             if solver.method != "auto":
                 raise
