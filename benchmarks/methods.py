@@ -17,10 +17,15 @@ from ufls_toolkit.workflows.replay import replay_on
 TRIPS = {"ieee9": "2", "savnw_full": "101,3018", "ieee59": None, "ACTIVSg200": "189", "ACTIVSg500": "17,9,82"}
 PUBLISHED, COMPACT, CASADI, DIRECT, EVEN = "as published, GEKKO", "compact, GEKKO", "compact, CasADi", "direct", "even"
 NADIR_HZ = {"ieee9": 58.8}  # its bus 3 falls below 59 Hz before any relay can act
-GEKKO_LIMIT_S = 160
+GEKKO_LIMIT_S, CASADI_LIMIT_S = 160, 360
 SOLVERS = {
     PUBLISHED: {"method": "collocation", "engine": "gekko", "form": "published", "time_limit_s": GEKKO_LIMIT_S},
-    "as published, CasADi": {"method": "collocation", "engine": "casadi", "form": "published"},
+    "as published, CasADi": {
+        "method": "collocation",
+        "engine": "casadi",
+        "form": "published",
+        "time_limit_s": CASADI_LIMIT_S,
+    },
     COMPACT: {"method": "collocation", "engine": "gekko"},
     CASADI: {"method": "collocation", "engine": "casadi"},
     DIRECT: {"method": "direct"},
@@ -84,11 +89,11 @@ def run(data: Path) -> None:
             else:
                 figures[name, method] = found
                 cells = found.cells()
-                if "time_limit_s" in SOLVERS[method] and not found.finished:
+                if "time_limit_s" in SOLVERS[method] and found.shed_mw and not found.finished:
                     cells = [*[""] * 4, cells[4], *[""] * 5, "stopped unfinished"]
                 rows.append([name, method, *cells])
         direct = figures[name, DIRECT].shed_mw
-        rivals = [f.shed_mw for (n, _), f in figures.items() if n == name and f.search.epochs and f.verdict == "pass"]
+        rivals = [f.shed_mw for (n, _), f in figures.items() if n == name and f.finished and f.verdict == "pass"]
         if rivals:
             ratios.append(f"{name} {100 * (direct / min(rivals) - 1):+.2f} %")
     text = [
@@ -96,9 +101,8 @@ def run(data: Path) -> None:
         f"MW of direct over the best collocation result: {', '.join(ratios)}.",
     ]
     slow, fast, same = (figures["ACTIVSg200", method] for method in (PUBLISHED, DIRECT, "as published, CasADi"))
+    speed = [f"{'' if f.finished else 'more than '}{f.seconds / fast.seconds:,.0f} times" for f in (slow, same)]
     text.append(
-        f"On ACTIVSg200 direct is {'' if slow.finished else 'more than '}{slow.seconds / fast.seconds:,.0f} times "
-        f"faster than the method as published on GEKKO, and {same.seconds / fast.seconds:,.0f} times faster than on "
-        f"CasADi. It sheds {fast.shed_mw:,.2f} MW against {same.shed_mw:,.2f} MW, both after tuning."
+        f"On ACTIVSg200 direct is {speed[0]} faster than the method as published on GEKKO, {speed[1]} on CasADi."
     )
     publish("performance.md", "methods", "\n\n".join([*text, table_one(data)]))

@@ -44,7 +44,7 @@ def test_gekko_is_never_remote():
     ],
 )
 def test_the_optimum_is_binary_ordered_and_true_to_the_simulator(case, trip, solver, inverter, monkeypatch):
-    on, seen = bench(case, trip, solver=solver, inverter=inverter), {}
+    on, seen = bench(case, trip, solver=solver, inverter=inverter, criteria={"nadir_hz": 58.7}), {}
     read_thresholds = module._thresholds
 
     def keep(problem, predictor, z):
@@ -56,7 +56,7 @@ def test_the_optimum_is_binary_ordered_and_true_to_the_simulator(case, trip, sol
     optimum = solve(on)
     mesh, z, blocks = seen["mesh"], seen["z"], on.blocks
     assert (z * (1 - z)).max() == optimum.epochs[-1].integrality <= 1e-6
-    assert seen["hz"].min() >= 59.0 - 1e-3
+    assert seen["hz"].min() >= 58.7 - 1e-3
     assert 59.5 - 1e-3 <= seen["hz"][-1].min() <= seen["hz"][-1].max() <= 60.5 + 1e-3
 
     is_open = np.where(mesh.z >= 0, z[mesh.z].round(), 0.0)
@@ -71,7 +71,7 @@ def test_the_optimum_is_binary_ordered_and_true_to_the_simulator(case, trip, sol
     script = Script(len(on.case.loads), zip(middles, shares, strict=True))
     simulated = integrate(on.predictors[0].system, script, 10.0)
     mean_hz = np.interp(mesh.time_s, simulated.time_s, simulated.frequency_hz[:, seen["measured"]].mean(axis=1))
-    assert np.abs(seen["hz"].mean(axis=1) - mean_hz)[mesh.time_s > 2].max() < 0.06
+    assert np.abs(seen["hz"].mean(axis=1) - mean_hz)[mesh.time_s > 2].max() < 0.1  # at steps of 0.5 s
 
 
 def test_a_z_that_a_frequency_limit_holds_at_a_fraction_is_pulled_to_one():

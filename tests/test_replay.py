@@ -94,7 +94,7 @@ def test_shedding_drops_the_generation_behind_the_load_too():
     case = star(*MACHINE)
     case = replace(case, loads=case.loads.assign(p_mw=1760.0, der_mw=880.0))
     result = run(case, scheme=blocks(59.9, fraction=0.02), end_s=20)
-    assert result.frequency_hz[-1] == pytest.approx(droop_hz(40 - 0.02 * 880, 1000, 840), abs=2e-3)
+    assert result.frequency_hz[-1] == pytest.approx(droop_hz(40 - 0.02 * 880, 1000), abs=2e-3)
 
 
 @pytest.mark.parametrize("kind", ["injections", "loads"])

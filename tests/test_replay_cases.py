@@ -6,6 +6,7 @@ import andes
 import numpy as np
 import pytest
 
+from ufls_toolkit.dynamics.changes import with_psse_torque
 from ufls_toolkit.dynamics.working import working_case
 from ufls_toolkit.importers.channels import read_channels
 from ufls_toolkit.importers.load import load_case
@@ -57,7 +58,7 @@ def test_a_case_of_andes_starts_flat_and_replays_a_trip(raw, dyr):
 
 
 def test_savnw_speeds_follow_psse(data):
-    case = working(data / "savnw")
+    case = with_psse_torque(working(data / "savnw"))
     theirs = read_channels(data / "psse_runs" / "savnw" / "dyntools_demo_bus3018_gentrip.out")
     ours = replay(case, lose(case, "3018:1"), Scheme(), Study(), 5)
     for name, unit in {"NUC-A": "101:1", "HYDRO": "211:1", "URBGEN": "206:1", "MINE": "3011:1"}.items():
@@ -67,7 +68,7 @@ def test_savnw_speeds_follow_psse(data):
 
 def test_the_loss_of_an_inverter_follows_psse(data):
     folder = data / "psse_runs" / "psid" / "MultiGen"
-    case, theirs = working(folder), np.loadtxt(folder / "gen_trip_results.csv", delimiter=",")
+    case, theirs = with_psse_torque(working(folder)), np.loadtxt(folder / "gen_trip_results.csv", delimiter=",")
     ours = replay(case, lose(case, "102:SW"), Scheme(), IMPEDANCE_LOADS, 20)
     assert np.abs(np.interp(theirs[:, 0], ours.time_s, ours.speed_hz[:, 0]) - 60 * (1 + theirs[:, 4])).max() < 0.01
 

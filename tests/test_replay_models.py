@@ -136,9 +136,9 @@ def test_a_governor_follows_its_block_diagram(model, changes, diagram, start, wi
 @pytest.mark.parametrize(
     ("model", "changes", "settles_hz"),
     [
-        ("IEEEG1", {"K1": 0.8}, droop_hz(40, 1000 + 400 * 1.5, 840)),
-        ("IEEEG1", {"PMAX": 0.61}, droop_hz(36, 1000, 840)),
-        ("GAST", {"AT": 0.61}, droop_hz(36, 1000, 840)),
+        ("IEEEG1", {"K1": 0.8}, droop_hz(40, 1000 + 400 * 1.5)),
+        ("IEEEG1", {"PMAX": 0.61}, droop_hz(36, 1000)),
+        ("GAST", {"AT": 0.61}, droop_hz(36, 1000)),
         ("REPCA1", {}, droop_hz(40, 1400)),
         ("REPCA1", {"Fflag": 0.0}, droop_hz(40)),
         ("REPCA1", {"Dup": 0.0}, droop_hz(40)),

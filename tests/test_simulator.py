@@ -89,7 +89,8 @@ def test_rotor_angle_follows_psse_after_a_line_trip(data):
 
 
 def assert_agrees_with_andes(on, share):
-    scheme = even_scheme(on.blocks, [59.5, 59.3, 58.2], share)
+    """No threshold grazes a nadir, where a thousandth of a hertz decides whether a relay trips."""
+    scheme = even_scheme(on.blocks, [59.5, 59.4, 58.2], share)
     ours, theirs = run(on, scheme), replay(on.case, on.predictors[0].event, scheme, on.study, 10.0)
     assert 0 < len(ours.trips) < len(scheme.blocks)
     assert {trip.block for trip in ours.trips} == {trip.block for trip in theirs.trips}
@@ -111,12 +112,12 @@ def test_the_papers_cases_agree_with_andes(data, name, trip, share):
 )
 def test_adjoint_sensitivities_match_finite_differences(case, trip, inverter):
     system = bench(case, trip, inverter=inverter).predictors[0].system
-    loads, probes = len(system.load_bus), [Probe(4, 3.0), Probe(7, 6.0), Probe(1, 5.0, of_unit=True)]
+    loads, probes = len(system.load_bus), [Probe(4, 3.0), Probe(7, 6.0), Probe(0, 5.0, of_unit=True)]
 
     def frequencies(load=0, time_s=2.0, share=0.0, snapshots=None):
         script = Script(loads, [(1.4, np.full(loads, 0.08)), (time_s, share * np.eye(loads)[load])])
         found = integrate(system, script, 6.0, snapshots=snapshots)
-        angle = np.radians(found.angle_deg[:, found.machines.index(system.unit_names[1])])
+        angle = np.radians(found.angle_deg[:, found.machines.index(system.unit_names[0])])
         hz = [np.interp(t, found.time_s, found.frequency_hz[:, bus]) for bus, t, _ in probes[:2]]
         running = np.isfinite(found.angle_deg[-1])
         if running.sum() < system.fleet.size:  # a trajectory holds no inverter's angle

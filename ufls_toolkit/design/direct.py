@@ -42,7 +42,8 @@ def repaired(tuner: Tuner, predictors: Sequence[Predictor], design: Thresholds, 
 def _attempt(tuner: Tuner, predictors: Sequence[Predictor], design: Thresholds) -> Point:
     """Tune from a design, and if that does not pass, from everything armed."""
     best = tuner.improve(_rough(tuner, predictors, design), predictors)
-    if best.violation == 0 or tuner.clock.is_up():
+    nearly_all = tuner.blocks.mw[best.design > 0].sum() > 0.9 * tuner.blocks.mw[tuner.usable].sum()
+    if best.violation == 0 or nearly_all or tuner.clock.is_up():
         return best
     everything = tuner.evaluate(tuner.blocks.legal(tuner.blocks.highest_hz * tuner.usable), predictors)
     found = tuner.improve(everything, predictors)

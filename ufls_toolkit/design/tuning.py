@@ -139,7 +139,8 @@ class Tuner:
                 break
             self.iterations += 1
             step = self._step(here, predictors, linearisations, fresh=few or radius >= 0.4 * scale)
-            proposal = propose(blocks, replace(step, margin_hz=step.margin_hz - aim_hz), max(radius, smallest), tried)
+            allowed_mw = max(radius, smallest)
+            proposal = propose(blocks, replace(step, margin_hz=step.margin_hz - aim_hz), allowed_mw, tried)
             if proposal is None:
                 break
             expected = proposal.shed_cost + self.overhead(proposal.design)
@@ -167,6 +168,10 @@ class Tuner:
             if best.violation > 0 and idle == 1 and (lifted := self._lifted(best, predictors)).beats(best):
                 best, here, idle, aim_hz = lifted, lifted, 0, 0.0
             out_of_reach = proposal.shortfall_hz > 0.05 and best.violation > 0
+            if (
+                out_of_reach and not few and len(predictors) == 1 and not trial.failed and moved < 0.8 * allowed_mw
+            ):  # the trust region is not what holds it back
+                break
             if idle >= (2 if out_of_reach else 8 if few else 5):
                 break
         return best
