@@ -117,12 +117,10 @@ def test_a_slow_stage_lifts_a_frequency_that_stalls_above_the_fast_ones():
 
 
 def test_an_island_by_area_loses_its_import_and_sheds_only_inside():
-    study = {
-        "disturbance": [{"island_areas": [2]}],
-        "criteria": {"settling_min_hz": 59.9},
-        "relay": {"max_threshold_hz": 59.8},
-    }
-    result = design(ring(), solver=QUICK | {"replay": True}, **study)
+    grid = ring()
+    output = grid.generators["p_mw"] * np.where(grid.generators["bus"] > 8, 0.75, 1.2)
+    importing = replace(grid, generators=grid.generators.assign(p_mw=output, p_max_mw=1.1 * output))
+    result = design(importing, disturbance=[{"island_areas": [2]}], solver=QUICK | {"replay": True})
     case, (scenario,) = result.case, result.scenarios
     deficit = case.loads.query("bus > 8")["p_mw"].sum() - case.generators.query("bus > 8")["p_mw"].sum()
     assert result.passed

@@ -102,7 +102,7 @@ def test_every_bus_agrees_with_andes_and_the_same_relays_trip():
     assert_agrees_with_andes(bench(ring(), "3,9", simulation={"models": "classical"}), 0.3)
 
 
-@pytest.mark.parametrize(("name", "trip", "share"), [("savnw_full", "101,3018", 0.55), ("ACTIVSg500", "17,9,82", 0.2)])
+@pytest.mark.parametrize(("name", "trip", "share"), [("savnw_full", "101,3018", 0.55), ("ACTIVSg500", "17,9,82", 0.02)])
 def test_the_papers_cases_agree_with_andes(data, name, trip, share):
     assert_agrees_with_andes(bench(data / f"paper/{name}.xlsx", trip), share)
 
