@@ -17,7 +17,7 @@ from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Engine
 from ufls_toolkit.workflows.bench import Bench
 
-_AUTO_GEKKO_SIZE = 160  # variables at one mesh point; GEKKO takes about a minute there
+_AUTO_GEKKO_SIZE = 110  # variables at one mesh point; GEKKO takes about a minute there
 _COLLOCATION_SHARE = 0.75  # of a time limit; the rest is kept for tuning, which alone can make a scheme pass
 _TRIFLE = 0.005  # of the loss: an excess that is worth no command to a relay
 _CARRIED_MARGIN_HZ = 0.01  # for the error of a correction that was measured at another operating point
