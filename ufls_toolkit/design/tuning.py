@@ -125,12 +125,8 @@ class Tuner:
         few = self.usable.sum() <= _FEW_BLOCKS
         smallest = 2.01 * float(blocks.mw[self.usable].max() if few else np.median(blocks.mw[self.usable]))
         scale = max(float(blocks.mw[start.design > 0].sum()), 0.5 * max(p.event.lost_mw for p in predictors))
-        radius, tried, idle, returns = (
-            scale * (reach or (1.0 if len(predictors) == 1 or steps else 0.25)),
-            [start.design],
-            0,
-            0,
-        )
+        radius = scale * (reach or (1.0 if len(predictors) == 1 or steps else 0.25))
+        tried, idle, returns = [start.design], 0, 0
         aim_hz = 0.0  # beyond the margin asked, while steps that promised a pass keep falling short
         linearisations: list[Linearisation | None] = [None] * len(predictors)
         for _ in range(steps or self._steps or (30 if few else 14)):

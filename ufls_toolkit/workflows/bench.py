@@ -6,7 +6,6 @@ import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import metadata
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from ufls_toolkit.dynamics.system import System
 from ufls_toolkit.dynamics.units import design_units
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.importers.study import read_study
+from ufls_toolkit.importers.text import FilePath
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.event import Event
@@ -29,7 +29,6 @@ from ufls_toolkit.model.study import Study
 from ufls_toolkit.version import VERSION
 from ufls_toolkit.workflows.prepare import prepare_case
 
-FilePath = str | PathLike[str]
 Trips = str | int | Sequence[str | int] | None
 
 

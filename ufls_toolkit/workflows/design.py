@@ -52,7 +52,7 @@ def design(
     An argument that is given overrides the study. A design that cannot pass is returned with `passed` false;
     bad input raises InputError, and a solver's failure SolverError.
     """
-    clock = Clock()
+    started = time.monotonic()
     progress("reading the case")
     read, study = read_inputs(
         case,
@@ -65,7 +65,7 @@ def design(
     )
     bench = Bench.of(read, study)
     with open_pool(jobs, scheduler) as pool:
-        return design_on(bench, progress, pool, started=clock.started)[0]
+        return design_on(bench, progress, pool, started=started)[0]
 
 
 def design_on(
