@@ -17,6 +17,7 @@ from pydantic import ConfigDict, TypeAdapter
 from ufls_toolkit.adaptive.records import Outcome, Record
 from ufls_toolkit.design.start import Handover
 from ufls_toolkit.export.atomic import PARTIAL_SUFFIX, write_files
+from ufls_toolkit.folders import make_folder
 from ufls_toolkit.model.errors import InputError
 
 Kept = TypeVar("Kept")
@@ -117,10 +118,9 @@ def _checksum(file: str, content: bytes) -> str:
 @contextlib.contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
     """Hold the folder against other runs. The system frees the lock however this process ends."""
-    lock = FileLock(folder / STATE / "lock")
     try:
-        (folder / STATE).mkdir(parents=True, exist_ok=True)
-        with lock.acquire(timeout=1):
+        make_folder(folder / STATE)  # on Windows the lock would take a refusal for another run
+        with FileLock(folder / STATE / "lock").acquire(timeout=1):
             for pattern in (".*", "*/.*"):
                 for partial in folder.glob(pattern + PARTIAL_SUFFIX):
                     partial.unlink()

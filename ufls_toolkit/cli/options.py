@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ufls_toolkit.folders import make_folder, refuse_device_names
 from ufls_toolkit.model.errors import InputError
 
 Trip = Annotated[
@@ -40,6 +41,12 @@ Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS",
 
 def check_folder(folder: Path) -> None:
     """Refuse before the long work an output folder that cannot be one."""
+    try:
+        refuse_device_names(folder)
+        if folder.is_dir():
+            make_folder(folder)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", folder) from None
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise InputError("is a file, so the results cannot go into or below it", existing)

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
+from ufls_toolkit.folders import refuse_device_names
 from ufls_toolkit.model.errors import InputError
 
 PARTIAL_SUFFIX = ".partial"
@@ -19,6 +20,7 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
     path = None
     try:
         for path, content in contents.items():
+            refuse_device_names(path)
             path.parent.mkdir(parents=True, exist_ok=True)
             if path.exists():  # on Windows a file open in Excel refuses this, and so before anything is replaced
                 path.open("ab").close()

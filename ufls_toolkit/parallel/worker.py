@@ -34,8 +34,10 @@ def _end_with(parent_pid: int, scratch: str) -> None:
 async def _serve(address: str, scratch: str) -> None:
     from distributed import Worker
 
-    for module in ("ufls_toolkit.validation.andes.replay", "pandapower"):  # while the parent has no task for it yet
-        importlib.import_module(module)
+    from ufls_toolkit.powerflow.pandapower_net import quiet_pandapower
+
+    with quiet_pandapower():  # the slow imports, while the parent has no task for it yet
+        importlib.import_module("ufls_toolkit.validation.andes.replay")
     local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     async with Worker(address, nthreads=1, memory_limit=0, local_directory=scratch, **local) as worker:
         worker.http_server.stop()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import warnings
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ufls_toolkit.folders import cache_or_temporary, numba_cache
 from ufls_toolkit.model.case import BusKind, Case, Flags, Floats
 from ufls_toolkit.powerflow.controls import one_per_tie
 from ufls_toolkit.powerflow.network import branch_ends, end_shunts, is_transformer, series_impedance, terminal_rows
@@ -19,6 +21,14 @@ from ufls_toolkit.powerflow.network import branch_ends, end_shunts, is_transform
 Net = Any  # pandapower.pandapowerNet, which takes seconds to import
 
 UNKNOWN_BASE_KV = 1.0
+
+
+@functools.cache
+def _pandapower() -> Any:
+    """Left alone, its import has Numba try `tempfile` in the installation, which can hang; see `make_folder`."""
+    with numba_cache(cache_or_temporary("pandapower")):
+        import pandapower
+    return pandapower
 
 
 @contextlib.contextmanager
@@ -29,9 +39,7 @@ def quiet_pandapower() -> Iterator[Any]:
     logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore"):
-            import pandapower
-
-            yield pandapower
+            yield _pandapower()
     finally:
         logger.setLevel(level)
 

@@ -16,7 +16,9 @@ from typing import Any
 
 import andes
 
-from ufls_toolkit.version import cache_home
+from ufls_toolkit.folders import cache_folder, cache_home
+
+_FOLDER = f"andes-{andes.__version__}"
 
 _modules: dict[str, ModuleType] = {}
 _lock = threading.Lock()
@@ -34,7 +36,7 @@ def _module(model: Any) -> ModuleType:
     name = model.class_name
     if name not in _modules:
         fresh = type(model)(system=None, config=None)
-        kept = cache_home() / f"andes-{andes.__version__}" / f"{name}_{fresh.get_md5()}.py"
+        kept = cache_home() / _FOLDER / f"{name}_{fresh.get_md5()}.py"
         try:
             _modules[name] = _imported(kept)
         except (OSError, SyntaxError, ImportError, ValueError):  # not there yet, or damaged
@@ -43,12 +45,8 @@ def _module(model: Any) -> ModuleType:
 
 
 def _generated(model: Any, kept: Path) -> ModuleType:
-    try:
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(dir=kept.parent, ignore_cleanup_errors=True)
-    except OSError:  # a read-only home costs only time
-        scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-    with scratch as folder:
+    # Where the cache cannot be written, the system's temporary folder serves, and that costs only time.
+    with tempfile.TemporaryDirectory(dir=cache_folder(_FOLDER), ignore_cleanup_errors=True) as folder:
         model.prepare(quick=True, pycode_path=folder)
         made = Path(folder) / f"{model.class_name}.py"
         module = _imported(made)

@@ -5,17 +5,21 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
-import tempfile
 import uuid
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import llvmlite
 import numba
 from llvmlite import binding
+from numba.core.codegen import get_host_cpu_features
 
-from ufls_toolkit.version import cache_home
+from ufls_toolkit.folders import cache_folder, numba_cache
+
+# Those of Numba's settings, beside the processor, that change the code it makes. Its own cache does not watch them.
+_CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DISABLE_INTEL_SVML", "DEBUGINFO_DEFAULT")
 
 compiled = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 """For the kernel's inner functions. They make no arrays, so Numba need not count references."""
@@ -24,30 +28,41 @@ inlined = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, n
 """For small ones that are called often: a call copies every array's description."""
 
 
+class Processor(NamedTuple):
+    """What code is compiled for. The name alone does not tell: a virtual machine may mask features such as AVX."""
+
+    triple: str  # the architecture and the operating system
+    name: str
+    features: str
+
+
+def processor() -> Processor:
+    """This machine's, unless NUMBA_CPU_NAME, NUMBA_CPU_FEATURES or NUMBA_ENABLE_AVX say otherwise."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    return Processor(
+        binding.get_process_triple(),
+        binding.get_host_cpu_name() if name is None else name,
+        get_host_cpu_features() if features is None else features,
+    )
+
+
 @cache
 def folder(kernel: Path = Path(__file__).parent) -> Path | None:
-    """One for each version of a kernel's source and each processor; Numba alone would watch only one file. None
-    where nothing can be written."""
+    """One for each version of a kernel's source, each compiler and each processor; Numba alone would watch only one
+    file. None where nothing can be written."""
     sources = sorted(kernel.glob("*.py"))
-    machine = (numba.__version__, binding.get_host_cpu_name(), str(sources[0]), *(p.stat().st_mtime for p in sources))
-    key = hashlib.sha256(repr(machine).encode() + b"".join(path.read_bytes() for path in sources)).hexdigest()
-    path = cache_home() / f"{kernel.parent.name}-{key[:16]}"
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path).close()
-    except OSError:
-        return None
-    return path
+    settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
+    compiler = (numba.__version__, llvmlite.__version__, settings, processor())
+    installed = (str(sources[0]), [path.stat().st_mtime for path in sources])
+    key = hashlib.sha256(repr((compiler, installed)).encode() + b"".join(path.read_bytes() for path in sources))
+    return cache_folder(f"{kernel.parent.name}-{key.hexdigest()[:16]}")
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compiled with all that it calls, kept between runs, and free of Python's lock."""
     place = folder(Path(function.__code__.co_filename).parent)
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(place or "")
-    try:
+    with numba_cache(place):
         return numba.njit(function, error_model="numpy", _nrt=False, nogil=True, cache=place is not None)
-    finally:
-        numba.config.CACHE_DIR = before
 
 
 def is_compiled(entry: Any) -> bool:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from llvmlite import binding, ir
 
 from ufls_toolkit.devices.equations import NUMPY, Form
-from ufls_toolkit.simulation.kernel.cache import kept
+from ufls_toolkit.simulation.kernel.cache import kept, processor
 from ufls_toolkit.simulation.kernel.vectors import DOUBLE, INTEGER, Vectors
 
 ROWS_PER_STATE = 3
@@ -51,12 +51,9 @@ def device_code(form: Form) -> DeviceCode:
 
 
 def _machine() -> Any:
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # not known on every system
-        features = ""
-    target = binding.Target.from_triple(binding.get_process_triple())
-    return target.create_target_machine(binding.get_host_cpu_name(), features, opt=2, codemodel="jitdefault", jit=True)
+    triple, name, features = processor()
+    target = binding.Target.from_triple(triple)
+    return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
 
 
 def _module(form: Form) -> Any:
