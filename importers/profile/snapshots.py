@@ -8,13 +8,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from ufls_toolkit.folders import is_device_name
 from ufls_toolkit.importers.profile.times import EPOCH, Moment
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
 
 _CASES = (".raw", ".rawx", ".m", ".mat", ".json", ".xlsx")
 _TIME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_T ]?(\d\d)(?:[-_.:h]?(\d\d))?")
-_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d|earlier", re.IGNORECASE)  # by Windows, and by the result folder
+_LONGEST_NAME = 80  # Windows limits a whole path to 260 characters
+_RETIRED = "earlier"  # the result folder keeps this name for the periods that have left the profile
 
 
 class Snapshot(NamedTuple):
@@ -49,7 +51,7 @@ def find_snapshots(folder: Path, dyr: Sequence[Path]) -> tuple[list[Snapshot], l
     times = [_time_s(path.stem) for path in cases]
     snapshots: dict[str, Snapshot] = {}
     for place, (path, time_s) in enumerate(zip(cases, times, strict=True)):
-        name = re.sub(r"[^\w+-]", "_", path.stem)[:80] + "_" * bool(_RESERVED.fullmatch(path.stem))
+        name = period_name(path.stem)
         if name.casefold() in snapshots:
             raise InputError(f"{snapshots[name.casefold()].case.name} and {path.name} would be one period", folder)
         clock_s = 3600.0 * place if time_s is None or None in times else time_s
@@ -66,6 +68,12 @@ def find_snapshots(folder: Path, dyr: Sequence[Path]) -> tuple[list[Snapshot], l
     if others := [path.name for path in found if path.resolve() not in used]:
         notes.append(Note(f"These files in the folder are not used: {some(others)}.", warning=True))
     return ordered, notes
+
+
+def period_name(stem: str) -> str:
+    """From a case file's name, one that a folder can have on every system."""
+    name = re.sub(r"[^\w+-]", "_", stem)[:_LONGEST_NAME]
+    return f"{name}_" if is_device_name(name) or name.lower() == _RETIRED else name
 
 
 def _time_s(stem: str) -> float | None:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ufls_toolkit.importers.profile.snapshots import find_snapshots
+from ufls_toolkit.importers.profile.snapshots import find_snapshots, period_name
 from ufls_toolkit.importers.profile.table import Series, read_profile
 from ufls_toolkit.model.errors import InputError
 
@@ -131,13 +131,28 @@ def test_a_workbook_with_dates_and_times_in_their_own_cells(tmp_path):
     assert (names(steps), steps[1].values) == (["2026-02-01T0000", "2026-02-01T1330"], {LOAD: 0.7})
 
 
+@pytest.mark.parametrize(
+    ("stem", "name"),
+    [
+        *((device, f"{device}_") for device in ("nul", "CON", "Aux", "prn", "com1", "LPT9", "com\N{SUPERSCRIPT TWO}")),
+        ("nul.peak", "nul_peak"),
+        ("conin$", "conin_"),
+        ("nul ", "nul_"),
+        ("com10", "com10"),
+        ("été", "été"),
+    ],
+)
+def test_no_period_is_named_after_a_device_of_windows(stem, name):
+    assert period_name(stem) == name
+
+
 def test_snapshots_go_in_natural_order_with_their_dyr(tmp_path):
-    for name in ("h10.raw", "h2.RAW", "h2.dyr", "all.dyr", "nul.raw", "notes.txt"):
+    for name in ("h10.raw", "h2.RAW", "h2.dyr", "all.dyr", "Earlier.raw", "notes.txt"):
         (tmp_path / name).touch()
     snapshots, notes = find_snapshots(tmp_path, ())
     assert [(s.moment.name, *(path.name for path in s.dyr)) for s in snapshots] == [
+        ("Earlier_", "all.dyr"),
         ("h2", "h2.dyr"),
         ("h10", "all.dyr"),
-        ("nul_", "all.dyr"),
     ]
     assert "notes.txt" in notes[1].text
