@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from ufls_toolkit.export.ascii_text import ascii_line
 from ufls_toolkit.export.frozen import frozen, losses, lost_baseload
 from ufls_toolkit.model.case import Case, table
 from ufls_toolkit.model.dyr import DyrRecord
@@ -52,7 +53,7 @@ def raw_text(case: Case, version: int) -> tuple[str, tuple[Note, ...]]:
     }
     lines = [
         f"0, {case.base_mva}, {version}, 0, 1, {case.frequency_hz} / PSS(R)E {version} raw format",
-        f"Case {_plain(case.name, 55)}",
+        f"Case {_plain(ascii_line(case.name), 55)}",
         f"Written by ufls-toolkit {VERSION} at the solved operating point",
         *(["0 / END OF SYSTEM-WIDE DATA, BEGIN BUS DATA"] if new else []),
     ]

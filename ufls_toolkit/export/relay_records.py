@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Iterable
 
+from ufls_toolkit.export.ascii_text import ascii_line
 from ufls_toolkit.export.settings import plain_number
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import LDSH_STAGES, Block, Scheme, fits_three_stages
@@ -43,7 +44,7 @@ def export_notes(scheme: Scheme) -> tuple[Note, ...]:
 def comment_lines(text: str, opening: str = "/") -> list[str]:
     """Text as comments of a dyr file."""
     # Other programs' readers look for quotes and slashes even in a comment, and PSS/E expects ASCII.
-    plain = re.sub(r"[^ -~]|['\"/]", " ", text)
+    plain = re.sub(r"['\"/]", " ", ascii_line(text))
     return [f"{opening} {line}" for line in textwrap.wrap(plain, 110)]
 
 
