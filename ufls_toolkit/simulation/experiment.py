@@ -38,6 +38,12 @@ class Shedding:
         except KeyError as missing:
             name = "{}:{}".format(*missing.args[0])
             raise InputError(f"the settings name load {name}, which the case has not in service") from None
+        return cls.on_rows(load, scheme)
+
+    @classmethod
+    def on_rows(cls, load: Ints, scheme: Scheme) -> Shedding:
+        """A scheme whose blocks are at these rows of the load table."""
+        blocks = scheme.blocks
         values = np.array([(b.fraction, b.mw, b.threshold_hz, b.pickup_s, b.breaker_s, b.rate_hz_s) for b in blocks])
         fraction, mw, threshold_hz, pickup_s, breaker_s, rate_hz_s = values.reshape(-1, 6).T
         block_pu = scheme.undervoltage_block_pu
