@@ -188,7 +188,9 @@ def _validated(values: dict[str, Any]) -> Study:
         error = failure.errors()[0]
     place, names = error["loc"], [part for part in error["loc"] if isinstance(part, str)]
     cause = error["msg"].removeprefix("Value error, ")
-    if not place:  # the checks across tables are about the stages, or about a load's fractions
+    if not place:  # the checks across tables are about the stages, a load's fractions or the least pickup
+        if "min_pickup_s" in cause:
+            raise _Mistake(("relay", "min_pickup_s"), cause)
         raise _Mistake(("load" if "more fractions" in cause else "stage",), cause)
     subject = " ".join(_header(name) if k == 0 and name in TABLES else name for k, name in enumerate(names))
     if error["type"] == "missing":

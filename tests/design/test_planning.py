@@ -200,13 +200,14 @@ def test_a_regional_table_is_met_by_the_choice_of_feeders(tmp_path):
     (tmp_path / "quick.toml").write_text("[planning]\ndraws = 30\n[solver]\nreplay = false\ncompare = false\n")
     result = ufls.design_scheme("isle", study=["ercot", tmp_path / "quick.toml"])
     shares = result.scheme.to_frame().groupby("threshold_hz")["mw"].sum() / result.case.gross_demand().real.sum()
-    assert list(shares.index) == [58.5, 58.7, 58.9, 59.1, 59.3]
-    assert (shares >= 0.05).all()
+    table = {59.3: 0.05, 59.1: 0.10, 58.9: 0.15, 58.7: 0.20, 58.5: 0.25}
+    assert set(shares.index) <= set(table)
+    assert all(shares[shares.index >= hz].sum() >= total for hz, total in table.items())
     assert shares[59.3] < 0.06
     on = setup_of("isle", **result.study.model_dump())
     thinned = Scheme(tuple(block for block in result.scheme.blocks if block.stage > 1))
     assert broken_rules(on.blocks, result.scheme) == ()
-    assert "the stage at 59.3 Hz, for 5 % of load, has 0.0 MW armed" in broken_rules(on.blocks, thinned)[0]
+    assert "the row at 59.3 Hz, for a total of 5 % of load, has 0.0 MW armed" in broken_rules(on.blocks, thinned)[0]
 
 
 def interrupting(*words):

@@ -177,7 +177,7 @@ def _broken_rules(setup: Setup, scheme: Scheme) -> tuple[str, ...]:
     blocks = setup.blocks
     design = blocks.design_of(scheme)
     armed = blocks.shedding(blocks.plan(design))
-    broken = [text for _, text in blocks.quota_misses(armed.load, armed.threshold_hz, armed.mw)]
+    broken = [text for _, text in blocks.quota_misses(armed)]
     allowed = settings_of(blocks.scheme(design))
     if barred := sorted({key[:2] for key, values in settings_of(scheme).items() if allowed.get(key) != values}):
         names = some(f"{bus}:{id_}" for bus, id_ in barred)

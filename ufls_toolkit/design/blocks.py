@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ufls_toolkit.model.case import Case, Flags, Floats, Ints
+from ufls_toolkit.design.quotas import quotas, table_rows
+from ufls_toolkit.model.case import Case, Floats, Ints
 from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.scheme import Block, Scheme
@@ -40,31 +40,6 @@ class Plan(NamedTuple):
     stage: Ints  # as the settings number it
 
 
-@dataclass(frozen=True)
-class Group:
-    """Loads, or their blocks at one threshold, with the least and the most MW that may be armed of them."""
-
-    rule: str
-    name: str
-    loads: Flags
-    least_mw: float
-    most_mw: float = math.inf
-    threshold_hz: float | None = None
-
-    def holds(self, load: Ints, threshold_hz: Floats) -> Flags:
-        """Which of some blocks count."""
-        return self.loads[load] & (self.threshold_hz is None or np.isclose(threshold_hz, self.threshold_hz, 0, 1e-6))
-
-    def miss(self, armed_mw: float) -> tuple[float, str] | None:
-        """By how many MW the rule is broken, and a sentence that says so."""
-        where = f"the {self.rule} is broken: {self.name} has {armed_mw:,.1f} MW armed"
-        if armed_mw < self.least_mw - 1e-6:
-            return self.least_mw - armed_mw, f"{where}, below its least of {self.least_mw:g} MW"
-        if armed_mw > self.most_mw + 1e-6:
-            return armed_mw - self.most_mw, f"{where}, above its most of {self.most_mw:g} MW"
-        return None
-
-
 class Blocks:
     """Arrays with one entry per block, load by load and stage by stage."""
 
@@ -92,7 +67,7 @@ class Blocks:
         self.critical = np.array([stage.critical for stage in study.stage])[self.stage]
         self.cost = self.mw * weight[self.load] * np.where(self.critical, _CRITICAL_WEIGHT, 1.0)
         self._set_ranges(criteria)
-        self.groups = [*self._quotas(), *self._table()]
+        self.groups = [*quotas(case, study), *table_rows(case, study)]
 
     def _set_ranges(self, criteria: Criteria) -> None:
         stages, relay, nominal_hz = self.study.stage, self.study.relay, self.case.frequency_hz
@@ -110,7 +85,7 @@ class Blocks:
         self.free = self.fixed_hz == 0
         if max([self.top_hz, *self.fixed_hz]) >= nominal_hz:
             raise InputError(f"relay thresholds must lie below the case's nominal {nominal_hz:g} Hz")
-        self.pickup_s = each(lambda stage: relay.pickup_s if stage.pickup_s is None else stage.pickup_s)
+        self.pickup_s = each(lambda stage: stage.shortest_pickup_s(relay))
         self.longest_pickup_s = np.maximum(each(lambda stage: stage.longest_pickup_s or 0.0), self.pickup_s)
 
         # A block with a free threshold follows the one before it on its load.
@@ -133,20 +108,6 @@ class Blocks:
         pickups = np.floor((self.longest_pickup_s - self.pickup_s) / PICKUP_STEP_S + 1e-9).astype(np.int64)
         self.levels = 1 + np.where(self.free, round((self.top_hz - self.bottom_hz) / self.step_hz), pickups)
         self.settable_blocks = self.first_level < self.levels
-
-    def _quotas(self) -> Iterator[Group]:
-        for quota in self.study.quota:
-            column, value = quota.group
-            if not (loads := self.case.loads[column].to_numpy() == value).any():
-                raise InputError(f"the quota for {column} {value} matches no load of {self.case.name}")
-            most_mw = math.inf if quota.max_mw is None else quota.max_mw
-            yield Group("quota", f"{column} {value}", loads, quota.min_mw, most_mw)
-
-    def _table(self) -> Iterator[Group]:
-        demand = np.maximum(self.case.gross_demand().real, 0.0)
-        for stage in filter(lambda stage: stage.least_share, self.study.stage):
-            name = f"the stage at {stage.threshold_hz:g} Hz, for {100 * stage.least_share:g} % of load,"
-            yield Group("table", name, demand > 0, stage.least_share * demand.sum(), threshold_hz=stage.threshold_hz)
 
     def settable(self, hz: Floats | float) -> Floats:
         """Rounded down to the relay's step."""
@@ -224,7 +185,17 @@ class Blocks:
         numbers = ((block, self._numbers.get((block.bus, block.load_id, block.stage))) for block in shed)
         return float(sum(block.mw * (1.0 if k is None else self.cost[k] / self.mw[k]) for block, k in numbers))
 
-    def quota_misses(self, load: Ints, threshold_hz: Floats, mw: Floats) -> list[tuple[float, str]]:
+    def quota_misses(self, armed: Shedding) -> list[tuple[float, str]]:
         """(MW, sentence) for each quota or row of a regional table that some armed blocks break."""
-        misses = (group.miss(float(mw[group.holds(load, threshold_hz)].sum())) for group in self.groups)
-        return [miss for miss in misses if miss]
+        return [miss for group in self.groups if (miss := group.miss(armed))]
+
+    @cached_property
+    def counted_levels(self) -> Ints:
+        """[block, group]: at how many levels, from 0 on, a block counts towards a quota or a row. Each further level
+        is lower or slower, so one that has stopped counting does not start again."""
+        counted, plan = np.zeros((self.size, len(self.groups)), dtype=np.int64), self.plan(np.zeros(self.size, int))
+        for level in range(self.levels.max(initial=0)):
+            armed = self.shedding(plan._replace(level=plan.level + level))
+            for column, group in enumerate(self.groups):
+                counted[:, column] += group.counts(armed)
+        return counted

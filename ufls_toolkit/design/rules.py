@@ -13,6 +13,7 @@ from ufls_toolkit.model.case import labels
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import Relay, Study
+from ufls_toolkit.simulation.experiment import Shedding
 
 _TOLERANCE = 1e-6
 
@@ -29,8 +30,7 @@ def broken_rules(blocks: Blocks, scheme: Scheme) -> tuple[str, ...]:
         broken.append(f"protected loads {some(names[armed])} have {armed_mw[armed].sum():,.1f} MW armed")
     if (beyond := ~blocks.protected & (share > blocks.own_share + _TOLERANCE)).any():
         broken.append(f"loads {some(names[beyond])} have more armed than their own fractions add up to")
-    hz, mw = np.array([(block.threshold_hz, block.mw) for block in scheme.blocks]).reshape(-1, 2).T
-    broken += [text for _, text in blocks.quota_misses(rows, hz, mw)]
+    broken += [text for _, text in blocks.quota_misses(Shedding.on_rows(rows, scheme))]
     return (*broken, *_range_faults(blocks, scheme))
 
 
@@ -50,6 +50,8 @@ def _range_faults(blocks: Blocks, scheme: Scheme) -> Iterator[str]:
     relay, usual = blocks.study.relay, Relay()
     fixed_hz = {*blocks.fixed_hz.tolist(), *(stage.threshold_hz for stage in blocks.study.stage)}
     free = [block for block in scheme.blocks if block.threshold_hz not in fixed_hz]
+    quick = (b for b in scheme.blocks if b.pickup_s < relay.min_pickup_s - _TOLERANCE)
+    yield from _fault(quick, f"below min_pickup_s = {relay.min_pickup_s:g}", "pickup times")
     if relay.max_threshold_hz:
         above = (b for b in free if b.threshold_hz > relay.max_threshold_hz + _TOLERANCE)
         yield from _fault(above, f"above max_threshold_hz = {relay.max_threshold_hz:g}")
@@ -60,7 +62,8 @@ def _range_faults(blocks: Blocks, scheme: Scheme) -> Iterator[str]:
         between = (b for b in free if abs(b.threshold_hz - step_hz * round(b.threshold_hz / step_hz)) > _TOLERANCE)
         yield from _fault(between, f"no multiple of threshold_step_hz = {step_hz:g}")
     if (gap_hz := relay.stage_gap_hz) != usual.stage_gap_hz:
-        ladder = pairwise(sorted(free, key=lambda block: (_load(block), -block.threshold_hz)))
+        steps = {(_load(b), b.stage, b.threshold_hz): b for b in free}  # the feeders of one stage need no gap
+        ladder = pairwise(sorted(steps.values(), key=lambda block: (_load(block), -block.threshold_hz)))
         near = (b for a, b in ladder if _load(a) == _load(b) and a.threshold_hz - b.threshold_hz < gap_hz - _TOLERANCE)
         yield from _fault(near, f"nearer to the stage before than stage_gap_hz = {gap_hz:g}")
     if relay.common_thresholds:
@@ -71,9 +74,9 @@ def _range_faults(blocks: Blocks, scheme: Scheme) -> Iterator[str]:
         yield from _fault(differing, "not the same within their stage, against common_thresholds")
 
 
-def _fault(blocks: Iterable[Block], what: str) -> Iterator[str]:
+def _fault(blocks: Iterable[Block], what: str, setting: str = "thresholds") -> Iterator[str]:
     if names := [f"{_load(block)} stage {block.stage} at {block.threshold_hz:g} Hz" for block in blocks]:
-        yield f"thresholds are {what}: {some(names, 4)}"
+        yield f"{setting} are {what}: {some(names, 4)}"
 
 
 def _load(block: Block) -> str:

@@ -14,6 +14,7 @@ MOST_STAGES = 5
 """What one LDS3BL record can hold."""
 
 _LONGEST_RUN_S = 600.0
+_PROMPT_DELAY_S = 0.5  # 30 cycles at 60 Hz: load that goes later does little to stop a fast fall
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -162,6 +163,7 @@ class Relay(Section):
 
     pickup_s: float = Field(default=0.10, ge=0, le=60)
     breaker_s: float = Field(default=0.05, ge=0, le=5)
+    min_pickup_s: float = Field(default=0.0, ge=0, le=60)  # no block may pick up sooner
     max_threshold_hz: Hertz | None = None  # default: 59.5 Hz, scaled
     min_threshold_hz: Hertz | None = None  # default: the lowest point of the nadir limit
     threshold_step_hz: float = Field(default=0.01, ge=0.001, le=0.5)
@@ -181,12 +183,15 @@ class Stage(Section):
     threshold_hz: Hertz | None = None  # fixed, and then free of the stage order and the gap
     pickup_s: Annotated[float, Field(ge=0, le=600)] | None = None
     longest_pickup_s: Annotated[float, Field(gt=0, le=600)] | None = None
-    least_share: Share = 0.0  # of the whole load, to be armed at `threshold_hz`
+    least_share: Share = 0.0  # of the whole load; what this row of a regional table adds to the total of those above
+    max_delay_s: Positive | None = None  # pickup and breaker together, of a block that counts towards this row
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.least_share and self.threshold_hz is None:
             raise ValueError("least_share needs the stage's threshold_hz")
+        if self.max_delay_s is not None and not self.least_share:
+            raise ValueError("max_delay_s needs the stage's least_share, since it says which blocks count towards that")
         if self.least_share > self.fraction:
             raise ValueError("least_share is above fraction, so even every load's block would not reach it")
         if self.longest_pickup_s is not None and not 1 <= (self.pickup_s or 0) <= self.longest_pickup_s:
@@ -197,6 +202,18 @@ class Stage(Section):
     def free(self) -> bool:
         """Whether the design chooses its thresholds."""
         return self.threshold_hz is None and self.longest_pickup_s is None
+
+    def shortest_pickup_s(self, relay: Relay) -> float:
+        """Of its blocks in a design."""
+        return relay.pickup_s if self.pickup_s is None else self.pickup_s
+
+    def longest_delay_s(self, relay: Relay) -> float:
+        """Pickup and breaker together, of its blocks in a design."""
+        return (self.longest_pickup_s or self.shortest_pickup_s(relay)) + relay.breaker_s
+
+    def allowed_delay_s(self, relay: Relay) -> float:
+        """`max_delay_s`; by default half a second, or the stage's own delay if that is longer."""
+        return self.max_delay_s or max(_PROMPT_DELAY_S, self.longest_delay_s(relay))
 
 
 class LoadRule(Section):
@@ -366,6 +383,15 @@ class Study(Section):
             raise ValueError(f"a study has 1 to {MOST_STAGES} stages, not {len(self.stage)}")
         if sum(stage.fraction for stage in self.stage) > 1 + 1e-9:
             raise ValueError("the fractions of the stages add up to more than 1")
+        for number, stage in enumerate(self.stage, start=1):
+            if (pickup_s := stage.shortest_pickup_s(self.relay)) < self.relay.min_pickup_s:
+                raise ValueError(
+                    f"stage {number} has a pickup_s of {pickup_s:g}, below min_pickup_s = {self.relay.min_pickup_s:g}"
+                )
+            if (delay_s := stage.longest_delay_s(self.relay)) > stage.allowed_delay_s(self.relay) + 1e-9:
+                raise ValueError(
+                    f"stage {number} takes {delay_s:g} s with its breaker, above its max_delay_s = {stage.max_delay_s}"
+                )
         for rule in self.load:
             if len(rule.fractions or ()) > len(self.stage):
                 raise ValueError(f"{rule.loads} has more fractions than the study's {len(self.stage)} stages")

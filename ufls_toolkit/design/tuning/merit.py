@@ -94,7 +94,7 @@ class Frame:
         pairs = list(zip(members, runs, strict=True))
         misses_hz = ((run.margin_hz, run.faults_hz * (not member.doomed), member.strict) for member, run in pairs)
         soft, each = np.transpose([priced.py_func(prices, *own) for own in misses_hz])
-        misses = self.blocks.quota_misses(shedding.load, shedding.threshold_hz, shedding.mw)
+        misses = self.blocks.quota_misses(shedding)
         hard = each.sum() + prices.quota * sum(mw for mw, _ in misses) + prices.jump * ((each > 0).sum() + bool(misses))
         cost = mean_cost(members, [run.cost for run in runs]) + overhead
         passed = not misses and all(run.assessment.passed for member, run in pairs if member.strict)

@@ -86,12 +86,11 @@ def _choices(model: Surrogate, usable: Flags) -> arrays.Choices:
     per_cost = model.features / blocks.cost[:, None]
     taste = (per_cost - per_cost[usable].mean(axis=0)) / (per_cost[usable].std(axis=0) + 1e-15)
     taste = np.column_stack([taste[:, arrays.RELIEF], taste[:, arrays.CORRECTIONS :] + 0.5 * taste[:, :1]])
-    members = [blocks.mw * group.holds(blocks.load, blocks.fixed_hz) for group in blocks.groups]
     return arrays.Choices(
         table,
         model.features,
         np.ascontiguousarray(taste),
-        np.ascontiguousarray(np.reshape(members, (-1, blocks.size)).T),
+        blocks.counted_levels,
         np.array([(group.least_mw, group.most_mw) for group in blocks.groups], dtype=float).reshape(-1, 2),
         np.r_[starts, len(chosen)],
         chosen,

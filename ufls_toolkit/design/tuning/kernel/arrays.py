@@ -96,7 +96,7 @@ class Choices(NamedTuple):
     blocks: NDArray[Any]
     features: Floats  # [block, column]
     taste: Floats  # [block, taste]: how good a place each is, by several measures
-    members: Floats  # [block, quota]: the MW that count
+    counted_levels: Ints  # [block, quota]: a block's MW count at the levels below this
     quotas: Floats  # [quota, (least, most)]
     string_start: Ints
     string_blocks: Ints

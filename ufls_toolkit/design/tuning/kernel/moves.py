@@ -34,7 +34,7 @@ def count_in(choices: Choices, prices: Prices, walk: Walk, b: int, sign: float) 
         for column in range(features.shape[1]):
             walk.ladder[rung, column] += sign * features[b, column]
         for quota in range(len(choices.quotas)):
-            sums[QUOTAS + quota] += sign * choices.members[b, quota]
+            sums[QUOTAS + quota] += sign * block.mw * (level < choices.counted_levels[b, quota])
         sums[OVERHEAD] += sign * features[b, COST] * (prices.arming + LEVEL_PRICE * level)
         walk.changed[block.channel] = min(walk.changed[block.channel], rung)
     sums[OVERHEAD] += sign * prices.change * (level != block.in_field)
