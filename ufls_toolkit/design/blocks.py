@@ -163,7 +163,7 @@ class Blocks:
         s, names = self.shedding(plan), (self.case.loads[key].to_numpy() for key in ("bus", "id"))
         columns = (*(name[s.load] for name in names), plan.stage, s.threshold_hz, s.pickup_s, s.breaker_s, s.fraction)
         blocks = (Block(*row) for row in zip(*(column.tolist() for column in (*columns, s.mw)), strict=True))
-        return Scheme(tuple(sorted(blocks)), s.undervoltage_block_pu)
+        return Scheme(tuple(sorted(blocks)), self.study.relay.undervoltage_block_pu)
 
     @cached_property
     def _numbers(self) -> dict[tuple[int, str, int], int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import Any
 
 from ufls_toolkit.model.case import Case
@@ -26,8 +26,8 @@ def text_cell(text: str) -> str:
 
 
 def _rows(scheme: Scheme) -> list[tuple[Any, ...]]:
-    count = len(scheme.columns)
-    return [astuple(replace(block, mw=round(block.mw, 6)))[:count] for block in sorted(scheme.blocks)]
+    columns, blocks = scheme.columns, (replace(block, mw=round(block.mw, 6)) for block in sorted(scheme.blocks))
+    return [tuple(getattr(block, name) for name in columns) for block in blocks]
 
 
 def settings_csv(scheme: Scheme) -> str:
@@ -58,7 +58,7 @@ def settings_workbook(scheme: Scheme, case: Case, heading: str, passed: bool, no
             cell.font = font
         return cell
 
-    for number, letter in enumerate("ABCDEFGHIJ"):
+    for number, letter in enumerate("ABCDEFGHIJK"):
         sheet.column_dimensions[letter].width = 22 if number == len(scheme.columns) else 13
     sheet.freeze_panes = "A3"
     sheet.append([text(heading, Font(bold=True, size=13, color="1B6B3A" if passed else "B3261E"))])

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
 
 import pandas as pd
 
 LDSH_STAGES = 3
+
+_COLUMNS = ("bus", "load_id", "stage", "threshold_hz", "pickup_s", "breaker_s", "fraction", "mw")
+_OPTIONAL_COLUMNS = ("rate_hz_s", "undervoltage_block_pu")
 
 
 @dataclass(frozen=True, order=True)
@@ -23,6 +26,7 @@ class Block:
     fraction: float
     mw: float
     rate_hz_s: float = 0.0  # if not 0, it picks up only while the frequency also falls at least this fast
+    undervoltage_block_pu: float = 0.0  # if not 0, its relay's own, in place of the scheme's
 
 
 def fits_three_stages(blocks: Sequence[Block]) -> bool:
@@ -43,12 +47,18 @@ class Scheme:
         return float(sum(block.mw for block in self.blocks))
 
     @property
+    def inhibits_pu(self) -> list[float]:
+        """For each block, the voltage below which its relay does not pick up."""
+        return [block.undervoltage_block_pu or self.undervoltage_block_pu for block in self.blocks]
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        """Those of its settings table: the last only if a block needs it."""
-        names = tuple(field.name for field in fields(Block))
-        return names if any(block.rate_hz_s for block in self.blocks) else names[:-1]
+        """Those of its settings table: an optional one only if a block needs it."""
+        return (*_COLUMNS, *(name for name in _OPTIONAL_COLUMNS if any(getattr(b, name) for b in self.blocks)))
 
     def to_frame(self) -> pd.DataFrame:
         """One row per block, with the columns of settings.csv."""
         columns = self.columns
-        return pd.DataFrame([astuple(block)[: len(columns)] for block in self.blocks], columns=list(columns))
+        return pd.DataFrame(
+            [[getattr(block, name) for name in columns] for block in self.blocks], columns=list(columns)
+        )

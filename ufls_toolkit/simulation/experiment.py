@@ -25,7 +25,7 @@ class Shedding:
     threshold_hz: Floats
     pickup_s: Floats
     breaker_s: Floats
-    undervoltage_block_pu: float = 0.0
+    undervoltage_block_pu: Floats | float = 0.0
     opens_s: Floats | None = None  # for a script: when each opens, whatever the frequency
     blocks: tuple[Block, ...] = ()  # for a trajectory's trips
     rate_hz_s: Floats | float = 0.0
@@ -46,7 +46,7 @@ class Shedding:
         blocks = scheme.blocks
         values = np.array([(b.fraction, b.mw, b.threshold_hz, b.pickup_s, b.breaker_s, b.rate_hz_s) for b in blocks])
         fraction, mw, threshold_hz, pickup_s, breaker_s, rate_hz_s = values.reshape(-1, 6).T
-        block_pu = scheme.undervoltage_block_pu
+        block_pu = np.array(scheme.inhibits_pu)
         return cls(load, fraction, mw, threshold_hz, pickup_s, breaker_s, block_pu, None, blocks, rate_hz_s)
 
     @classmethod

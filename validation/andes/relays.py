@@ -71,6 +71,7 @@ class Relays:
         self._bus = case.rows_of([b.bus for b in blocks])
         self._threshold_hz = np.array([b.threshold_hz for b in blocks])
         self._rate_hz_s = np.array([b.rate_hz_s for b in blocks])
+        self._inhibit_pu = np.array(scheme.inhibits_pu)
         self._last: tuple[float, Floats] | None = None
         self.timers = DefiniteTime(np.array([b.pickup_s for b in blocks]), np.array([b.breaker_s for b in blocks]))
         self.connected = np.ones(len(case.loads))
@@ -86,8 +87,7 @@ class Relays:
             (last_s, last), self._last = self._last or (time_s, signal), (time_s, signal.copy())
             too_slow = (self._rate_hz_s > 0) & (last - signal < self._rate_hz_s * (time_s - last_s))
             signal[too_slow & (signal < 0)] = _BLOCKED
-        if self._scheme.undervoltage_block_pu:
-            signal[voltage_pu[self._bus] < self._scheme.undervoltage_block_pu] = _BLOCKED
+        signal[voltage_pu[self._bus] < self._inhibit_pu] = _BLOCKED
         opening = self.timers.step(time_s, signal)
         for index in opening:
             block, load = self._scheme.blocks[index], self._load[index]
