@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ufls_toolkit.export.raw import dyr_text
-from ufls_toolkit.export.relay_records import comment_lines, relay_records
+from ufls_toolkit.export.relay_records import bare_records, comment_lines
 from ufls_toolkit.importers.psse.dyr import as_written
 from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.dyr import DyrRecord, Surroundings
@@ -34,7 +34,7 @@ def complete_dyr(records: Sequence[DyrRecord], scheme: Scheme, comments: Iterabl
         else:
             parts.append(dyr_text([replace(record, text="")]))
     head = "".join(f"{line}\n" for text in comments for line in comment_lines(text, _MARK))
-    relays = relay_records(replace(scheme, undervoltage_block_pu=0.0))  # the comments hold what records cannot
+    relays = bare_records(scheme)  # the comments hold what records cannot
     files = [record.surroundings for record in records if record.surroundings] or [_PLAIN]
     text = (head + _OWN_COMMENT.sub("", "".join(parts)) + relays).replace("\n", files[0].newline)
     if any(file.encoding == "cp1252" for file in files) and text.encode("cp1252", "replace").decode("cp1252") == text:
