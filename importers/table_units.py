@@ -8,6 +8,7 @@ from itertools import zip_longest
 
 _SPELLINGS = {
     "Hz": "hz hertz",
+    "Hz/s": "hz/s hz/sec",
     "s": "s sec secs second seconds mws/mva mw*s/mva",
     "ms": "ms msec millisecond milliseconds",
     "cycles": "cyc cycle cycles",
@@ -56,6 +57,8 @@ def stated_unit(column: str, cell: str) -> str:
 
 def unit_of_heading(column: str) -> str:
     """The unit that a column's key names, or ""."""
+    if column.endswith(("hz_s", "hz/s")):
+        return "Hz/s"
     words = re.findall(r"[^\W\d_]+|%", column.replace(".", ""))
     return next((_UNITS[word] for word in reversed(words) if _UNITS.get(word) and word not in ("fraction", "frac")), "")
 

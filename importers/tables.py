@@ -8,7 +8,7 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,11 +16,13 @@ from pathlib import Path
 from ufls_toolkit.importers.table_units import is_units_row, stated_unit, unit_of_heading
 from ufls_toolkit.importers.text import MAX_FILE_BYTES, FilePath, read_bytes, read_text
 from ufls_toolkit.model.errors import InputError
-from ufls_toolkit.model.notes import Note
+from ufls_toolkit.model.notes import Note, some
 
 Cell = str | float
 Grid = list[tuple[int, list[Cell]]]
 """The rows that are not blank, each with its line number."""
+Meaning = Callable[[str], str]
+"""The key of the column that a heading stands for."""
 
 MAX_CELLS = 20_000_000
 _HEADER_WITHIN_ROWS = 50
@@ -103,12 +105,12 @@ class Row:
     def number(self, column: str, default: float | None = None) -> float:
         """The cell as a finite number, with a decimal point or comma."""
         cell = self._cell(column, required=default is None)
-        return default if cell == "" and default is not None else self._parse(column, cell)
+        return default if cell == "" and default is not None else self.parse(column, cell)
 
     def fraction(self, column: str, default: float | None = None) -> float:
         """As `number`, and `20 %` is 0.2."""
         text = self.text(column, "")
-        return self._parse(column, text[:-1].strip()) / 100 if text.endswith("%") else self.number(column, default)
+        return self.parse(column, text[:-1].strip()) / 100 if text.endswith("%") else self.number(column, default)
 
     def integer(self, column: str, default: int | None = None) -> int:
         """The cell as a whole number."""
@@ -125,7 +127,8 @@ class Row:
             raise self.error(f"{column} is empty")
         return cell
 
-    def _parse(self, column: str, cell: Cell) -> float:
+    def parse(self, column: str, cell: Cell) -> float:
+        """A cell of this column, or the part of it before a unit, as a finite number."""
         if isinstance(cell, str):
             text = cell.replace("\u2212", "-")
             if _EITHER_WAY.fullmatch(text):
@@ -146,7 +149,9 @@ class Row:
         return value
 
 
-def read_table(path: FilePath, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+def read_table(
+    path: FilePath, required: Sequence[str], optional: Sequence[str] = (), *, meaning: Meaning = column_key
+) -> Table:
     """The table whose header has the required columns, from a CSV file or from any sheet of a workbook.
 
     Of several candidate headers, the one with most of the optional columns wins. Other columns are kept.
@@ -157,7 +162,7 @@ def read_table(path: FilePath, required: Sequence[str], optional: Sequence[str] 
     else:
         text, notes = read_text(path)
         grids = [(_split(text, mark, path, _HEADER_WITHIN_ROWS), mark, "") for mark in ",;\t| "]
-    ranks = [_best_header(grid, required, optional)[0] for grid, _, _ in grids]
+    ranks = [_best_header(grid, required, optional, meaning)[0] for grid, _, _ in grids]
     if not ranks:
         raise InputError("has no sheet", path)
     grid, separator, sheet = grids[ranks.index(max(ranks))]
@@ -165,7 +170,7 @@ def read_table(path: FilePath, required: Sequence[str], optional: Sequence[str] 
         grid = _split(text, separator, path)
     elif len(alike := [name for (_, _, name), rank in zip(grids, ranks, strict=True) if rank[0] == max(ranks)[0]]) > 1:
         notes = (Note(f"{Path(path).name} has such a table on {len(alike)} sheets; {sheet} was read.", warning=True),)
-    return table_in(grid, path, required, optional, notes=notes, separator=separator, sheet=sheet)
+    return table_in(grid, path, required, optional, notes=notes, separator=separator, sheet=sheet, meaning=meaning)
 
 
 def table_in(
@@ -178,14 +183,18 @@ def table_in(
     separator: str = "",
     sheet: str = "",
     units: Mapping[str, str] | None = None,
+    meaning: Meaning = column_key,
 ) -> Table:
     """Find the header in a grid of cells and check the rows under it. `units` are those that headings do not name."""
     if not grid:
         raise InputError(f"sheet {sheet} is empty" if sheet else "is empty", path)
-    start = _best_header(grid, required, optional)[1]
+    start = _best_header(grid, required, optional, meaning)[1]
     line, cells = grid[start]
     header = tuple(map(_as_text, cells))
-    body = [row for row in grid[start + 1 :] if row[1] != cells and not _COMMENT.match(str(row[1][0]))]
+    body, switched_off = _without_comments([row for row in grid[start + 1 :] if row[1] != cells], header, required)
+    if switched_off:
+        text = f"Rows of {Path(path).name} that start with # are skipped as comments: lines {some(switched_off)}."
+        notes = (*notes, Note(text, warning=True))
     found = Table(path, header, line, body, notes, separator, sheet)
     known = dict.fromkeys((*required, *optional), "") | dict(units or {})
     for under in grid[start + 1 :]:  # a row of units may be written as a comment, or follow one
@@ -194,7 +203,7 @@ def table_in(
             break
         if body and under is body[0]:
             break
-    if missing := [name for name in required if not found.has(name)]:
+    if missing := [name for name in required if column_key(name) not in map(meaning, found.header)]:
         raise found.error(f"the header has no column {', '.join(missing)}; it needs {', '.join(required)}", line)
     keys = [column_key(name) for name in found.header if name]
     if len(keys) > len(found.positions):
@@ -207,6 +216,19 @@ def table_in(
                 "decimal commas need semicolons between the cells"
             )
     return found
+
+
+def _without_comments(rows: Grid, header: Sequence[str], required: Sequence[str]) -> tuple[Grid, list[int]]:
+    """The rows that are no comments, and the lines of the comments that look like data."""
+    comments = {line: cells for line, cells in rows if _COMMENT.match(str(cells[0]))}
+    like_data = [
+        line
+        for line, cells in comments.items()
+        if len(cells) >= max(len(required), 2) and any(_PLAIN.fullmatch(_as_text(cell)) for cell in cells[1:])
+    ]
+    if len(comments) == len(rows) and column_key(header[0]) not in required:  # they are names, such as #1 and #2
+        return [row for row in rows if row[0] in like_data], []
+    return [row for row in rows if row[0] not in comments], like_data
 
 
 def _without_units_row(table: Table, row: tuple[int, list[Cell]], known: Mapping[str, str]) -> Table | None:
@@ -300,12 +322,14 @@ def _split(text: str, separator: str, path: FilePath, most: int | None = None) -
     return grid
 
 
-def _best_header(grid: Grid, required: Sequence[str], optional: Sequence[str]) -> tuple[tuple[int, ...], int]:
+def _best_header(
+    grid: Grid, required: Sequence[str], optional: Sequence[str], meaning: Meaning
+) -> tuple[tuple[int, ...], int]:
     """How well the likeliest header fits, and its row."""
     needed, welcome = set(map(column_key, required)), set(map(column_key, optional))
     best: tuple[tuple[int, ...], int] = ((-1,), 0)
     for place, (_, cells) in enumerate(grid[:_HEADER_WITHIN_ROWS]):
-        keys = {column_key(_as_text(cell)) for cell in cells}
+        keys = {meaning(_as_text(cell)) for cell in cells}
         below = len(grid[place + 1][1]) if place + 1 < len(grid) else 0
         # With no known heading to go by, a header is the first row as wide as the one under it.
         rank = (len(keys & needed), len(keys & welcome), int(len(cells) == below > 1))

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from ufls_toolkit.importers.study.other_columns import other_column_notes
 from ufls_toolkit.importers.tables import Row, Table, column_key, read_table
-from ufls_toolkit.model.notes import Note, some
+from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.study import MOST_STAGES, LoadRule
 
 _FRACTIONS = tuple(f"fraction_{stage}" for stage in range(1, MOST_STAGES + 1))
@@ -36,7 +37,7 @@ def unused_columns(table: Table, known: Sequence[str]) -> tuple[Note, ...]:
         ids = [column for column in missing if key == "id" and column.endswith("_id")]
         if close := ids or difflib.get_close_matches(key, missing, n=1, cutoff=0.8):
             raise table.error(f"unknown column {name!r}; did you mean {close[0]!r}?", table.header_line)
-    return (Note(f"In {Path(table.path).name} the columns {some(others)} are not used."),) if others else ()
+    return other_column_notes(table, others)
 
 
 def device_id(row: Row, column: str) -> str:
