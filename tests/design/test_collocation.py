@@ -11,17 +11,19 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
+from gekko_solver import needs_gekko
 from grids import ring, setup_of
 
+from ufls_toolkit import design_scheme
 from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.design.collocation import engine_gekko
 from ufls_toolkit.design.collocation import optimise as module
-from ufls_toolkit.design.collocation.engine_gekko import GekkoProgram, has_ipopt
+from ufls_toolkit.design.collocation.engine_gekko import GekkoProgram, gekko_fault
 from ufls_toolkit.design.collocation.optimise import optimise
 from ufls_toolkit.importers.load import load_case
+from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.simulation.experiment import Experiment, Shedding
 from ufls_toolkit.simulation.simulator import Keep, run_all
-
-needs_gekko = pytest.mark.skipif(not has_ipopt(), reason="GEKKO has no IPOPT on this machine")
 
 
 def solve(on, engine="casadi"):
@@ -29,10 +31,17 @@ def solve(on, engine="casadi"):
 
 
 @needs_gekko
-@pytest.mark.parametrize("solver", [{}, {"form": "stepwise"}, {"form": "published", "step_s": 0.5}])
-def test_both_engines_reach_the_same_optimum_and_leave_no_model_on_disk(tmp_path, monkeypatch, solver):
+@pytest.mark.parametrize(
+    "study",
+    [
+        {"criteria": {"nadir_hz": 59.2}},  # at 59 Hz, the linear solver decides between two local optima
+        {"solver": {"form": "stepwise"}},
+        {"solver": {"form": "published", "step_s": 0.5}},
+    ],
+)
+def test_both_engines_reach_the_same_optimum_and_leave_no_model_on_disk(tmp_path, monkeypatch, study):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    gekko, casadi = (solve(setup_of("wscc9", "3", solver=solver), engine) for engine in ("gekko", "casadi"))
+    gekko, casadi = (solve(setup_of("wscc9", "3", **study), engine) for engine in ("gekko", "casadi"))
     for epoch in (0, -1):
         assert gekko.epochs[epoch].shed_mw == pytest.approx(casadi.epochs[epoch].shed_mw, abs=0.05)
     assert gekko.optimised.lowest_hz == pytest.approx(casadi.optimised.lowest_hz, abs=1e-3)
@@ -40,6 +49,37 @@ def test_both_engines_reach_the_same_optimum_and_leave_no_model_on_disk(tmp_path
     assert np.array_equal(gekko.design >= 0, casadi.design >= 0)
     assert gekko.design == pytest.approx(casadi.design, abs=1)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.fixture
+def fresh_trial():
+    """GEKKO is tried again, in the test and after it."""
+    gekko_fault.cache_clear()
+    yield
+    gekko_fault.cache_clear()
+
+
+@needs_gekko
+def test_gekko_runs_whatever_the_temporary_folder_is_called(tmp_path, monkeypatch, fresh_trial):
+    folder = tmp_path / "Łódź & 電力"  # no code page of Windows holds all of it
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    assert gekko_fault() == ""
+    assert list(folder.iterdir()) == []
+
+
+@needs_gekko
+def test_an_option_that_ipopt_refuses_is_named_in_plain_words(monkeypatch, fresh_trial):
+    monkeypatch.setattr(engine_gekko, "linear_solver_options", lambda: {"ma99_pivot_order": 3})
+    assert gekko_fault() == "the IPOPT in this version of GEKKO refuses the option ma99_pivot_order"
+    with pytest.raises(InputError, match="ma99_pivot_order; use --engine casadi"):
+        design_scheme("wscc9", trip="3", engine="gekko", replay=False)
+
+
+@needs_gekko
+def test_a_solver_that_finds_no_model_says_which_folder_to_change(monkeypatch, fresh_trial):
+    monkeypatch.setattr(import_module("gekko").GEKKO, "_build_model", lambda _model: None)
+    assert f"cannot open files in the temporary folder {tempfile.gettempdir()} (set TMPDIR" in gekko_fault()
 
 
 SHELL = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]])"

@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pytest
 from case_files import BUSES, assert_same_tables, load, raw, said
+from gekko_solver import needs_gekko
 from support import ufls
 
 from ufls_toolkit.design.collocation import engine_gekko
@@ -269,7 +270,7 @@ def stand_in(monkeypatch):
     engine_gekko.gekko_fault.cache_clear()
 
 
-@pytest.mark.parametrize("solved_before", [False, True])
+@pytest.mark.parametrize("solved_before", [False, pytest.param(True, marks=needs_gekko)])
 @pytest.mark.parametrize(
     ("script", "detail"),
     [
@@ -280,8 +281,6 @@ def stand_in(monkeypatch):
     ],
 )
 def test_a_crash_of_gekkos_solver_is_called_one(tmp_path, stand_in, script, detail, solved_before):
-    if solved_before and not engine_gekko.has_ipopt():
-        pytest.skip("GEKKO has no IPOPT on this machine")
     program = engine_gekko.GekkoProgram(1)
     program.minimise((program.variables(np.zeros((1, 1))) - 1.0) ** 2)
     if solved_before:

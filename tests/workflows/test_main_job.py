@@ -6,6 +6,7 @@ import sys
 
 import pandas as pd
 import pytest
+from gekko_solver import needs_gekko
 from support import ROOT, ufls
 
 import ufls_toolkit
@@ -33,6 +34,11 @@ def test_design_writes_settings_that_pass_in_andes(designed):
     assert ",".join(settings.columns) == "bus,load_id,stage,threshold_hz,pickup_s,breaker_s,fraction,mw"
     assert 0 < settings["mw"].sum() == pytest.approx(result["armed_mw"])
     assert (out / "relays.dyr").read_text().count("LDSHBL") >= settings["bus"].nunique()
+
+
+@needs_gekko
+def test_design_runs_on_gekko_wherever_that_ships_an_ipopt(designed):
+    assert result_in(designed[1])["engine"] == "gekko", designed[0].stdout
 
 
 @pytest.mark.parametrize("name", ["settings.csv", "relays.dyr"])

@@ -8,12 +8,14 @@ import io
 import json
 import re
 import shutil
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ufls_toolkit.design.collocation.gekko_platform import linear_solver_options, solver_path
 from ufls_toolkit.design.collocation.gekko_restart import write_restart
 from ufls_toolkit.design.collocation.program import Solved, Vector, ipopt_options
 from ufls_toolkit.design.collocation.watchdog import ending_solvers
@@ -32,9 +34,9 @@ _OPTIONS = {
     "WEB": 0,
     "WSL_EXE": 0,  # under WSL it would start its Windows program, which no Linux process can end
 }
-_ORDERING = {"ma57_pivot_order": 3}  # its MA57 has no METIS, and the default leaves three times the fill
 _TERMS_PER_SUM = 25  # an equation may have 15,000 characters
 _RESULT_FILES = ("results.json", "options.json")
+_LONGEST_QUOTE = 200  # characters of the solver's own words in a message
 _NO_IPOPT = "GEKKO has no working IPOPT on this machine"
 
 
@@ -65,6 +67,7 @@ class GekkoProgram:
         from gekko import GEKKO
 
         self._model, self._points = GEKKO(remote=False), points
+        self._model.path = self._model._path = solver_path(self._model._path)
         self._model.time = np.arange(points + 1.0)
         for name, value in _OPTIONS.items():
             setattr(self._model.options, name, value)
@@ -174,7 +177,7 @@ class GekkoProgram:
         for name, values in parameters.items():
             for symbol, column in zip(self._parameters[name], values.T, strict=True):
                 self._values[symbol.name] = np.r_[0.0, column]
-        options = ipopt_options(barrier, afresh) | _ORDERING
+        options = ipopt_options(barrier, afresh) | linear_solver_options()
         if not self._solved:  # the slack of each inequality starts on its bound
             options |= {"bound_push": 1e-2, "bound_frac": 1e-2}
         self._solved, symbols = True, [*self._model._parameters, *self._model._variables]
@@ -220,8 +223,10 @@ class GekkoProgram:
         except json.JSONDecodeError:  # it died while writing
             raise GekkoError(_crash(log.getvalue())) from None
         except Exception as error:  # GEKKO raises plain exceptions, also for a solve that merely did not converge
-            status = " ".join(str(error).split())[:200] or type(error).__name__
+            status = _first_line(str(error)).removeprefix("@error: ") or type(error).__name__
         text = log.getvalue()
+        if status and (cause := _refusal(text)):
+            raise GekkoError(cause)
         if not status and not all(file.exists() for file in results):
             raise GekkoError(_crash(text))
         if not status and "ipopt" not in text.lower():
@@ -239,16 +244,32 @@ class GekkoProgram:
         shutil.rmtree(self._model.path, ignore_errors=True)  # the folder holds the whole grid model as text
 
 
+def _first_line(text: str) -> str:
+    return text.strip().partition("\n")[0].strip()[:_LONGEST_QUOTE]
+
+
+def _refusal(log: str) -> str:
+    """Why the solver did not begin to solve, or "" if it did."""
+    if option := re.search(r'OPTION_INVALID.*?Option:? "(\w+)"', log, re.DOTALL):
+        return f"the IPOPT in this version of GEKKO refuses the option {option[1]}"
+    if "Model File Not Found" in log:
+        return (
+            f"GEKKO's solver cannot open files in the temporary folder {tempfile.gettempdir()} "
+            "(set TMPDIR to a folder on this computer whose path has only ASCII characters)"
+        )
+    return ""
+
+
 def _crash(log: str) -> str:
     """The cause of a solve that ended with no result, with the first line of the solver's standard error."""
     said = re.search(r"^Error: (?!'results\.json')\s*(\S.*)", log, re.MULTILINE)
-    detail = said[1].strip()[:200] if said else "it gave no reason; it may have been killed for lack of memory"
+    detail = _first_line(said[1]) if said else "it gave no reason; it may have been killed for lack of memory"
     return f"GEKKO's solver crashed ({detail})"
 
 
 @functools.cache
 def gekko_fault() -> str:
-    """Why GEKKO cannot be used on this machine, or "" if it can. Its binaries for macOS and ARM may lack IPOPT."""
+    """Why GEKKO cannot be used on this machine, or "" if it can. Its binaries for macOS and ARM lack IPOPT."""
     with contextlib.closing(GekkoProgram(1)) as program:
         program.minimise((program.variables(np.zeros((1, 1))) - 1.0) ** 2)
         try:
@@ -256,8 +277,3 @@ def gekko_fault() -> str:
         except GekkoError as error:
             return str(error.args[0])
     return "" if solved.converged else f"GEKKO fails on a trial problem ({solved.status})"
-
-
-def has_ipopt() -> bool:
-    """Whether GEKKO's binary for this machine runs and holds IPOPT."""
-    return not gekko_fault()
