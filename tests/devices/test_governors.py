@@ -409,7 +409,6 @@ def test_a_gate_opens_at_its_rate_limit_and_the_water_first_takes_power_away(nam
     power = answer(governed(name, {limit: 0.01}), -0.04, 6.0)
     assert power.min() < P0 - 1e-3
     assert power[-1] - power[-51] == pytest.approx(0.01 * gain, rel=0.01)
-    assert remarks(governed(name, {limit: 0.0})) == {Remark.NO_GAIN}
 
 
 @pytest.mark.parametrize("name", ["WSIEG1", "WSHYGP"])

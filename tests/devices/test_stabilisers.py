@@ -41,7 +41,7 @@ def test_says_what_it_cannot_measure(model):
     unit = unit_with(model, **with_input(model, 6))
     assert Role.STABILISER not in unit.devices
     assert [remark for remark, _ in unit.remarks] == [Remark.STABILISER_INPUT]
-    assert Probe(model, **with_input(model, 2, bus=7)).remarks == {Remark.REMOTE}
+    assert Probe(model, **with_input(model, 2, bus=7)).remarks - {Remark.ZERO_NOT_GIVEN} == {Remark.REMOTE}
 
 
 @pytest.mark.parametrize("model", STABILISERS)
@@ -50,7 +50,8 @@ def test_any_one_value_may_be_zero(model):
         unit = unit_with(model, **{name: 0.0})
         runs = Role.STABILISER in unit.devices
         moved = [Remark.CONTROL_LIMIT] if name == "VS2MAX" else []  # the power starts above it
-        assert [remark for remark, _ in unit.remarks] == (moved if runs else [Remark.NO_GAIN])
+        unset = [Remark.ZERO_NOT_GIVEN] if "VCU" in LAYOUTS[model] else []
+        assert [remark for remark, _ in unit.remarks] == (moved + unset if runs else [Remark.NO_GAIN])
 
 
 @pytest.mark.parametrize("model", CODED)

@@ -96,9 +96,11 @@ class Unit:
         self.watched[:] = [int(bus)]
         return self.need("remote_v", self.voltages[int(bus)])
 
-    def remark(self, kind: Remark) -> None:
-        """Have the user told of something that was changed or left out."""
+    def remark(self, kind: Remark, *values: str) -> None:
+        """Have the user told of something that was changed or left out, and of the record's values that it is about."""
         self.trace.remarks.append(kind)
+        if values:
+            self.trace.remarked_values.setdefault(kind, []).extend(values)
 
     def power_limits(self, start: float, low: float, high: float, gain: float = 1.0) -> tuple[float, float]:
         """The limits of a valve, gate or power order that starts at `start` and gives `gain` times as much power:
@@ -141,6 +143,10 @@ class Model:
     def headroom(self, unit: Unit) -> float:
         """The power that it can add in answer to a low frequency, by its own limits."""
         return 0.0
+
+    def most_headroom(self, unit: Unit) -> float:
+        """How much it lets through, for good, of the power that another device adds."""
+        return math.inf
 
 
 class Source(Model):

@@ -30,6 +30,16 @@ class Remark(Enum):
     REMOTE = "Controllers that watch another bus or a branch watch their own unit's terminal: {}."
     UNCONFIRMED = "No public source confirms the order of the values of {}."
     NOT_MODELLED = "A part of the model that the record switches on is left out, as the table of models says: {}."
+    ZERO_RAISING = (
+        "Limits of zero on raising active power are taken as limits, so these units have no headroom: {}. "
+        "If no limit is meant, write a large value."
+    )
+    ZERO_LOWERING = (
+        "Limits of zero on lowering active power hold while the frequency is above nominal, and not below it: {}. "
+        "Write a large value for no limit, or a tiny one for a limit that always holds."
+    )
+    ZERO_TRIP = "Trip settings of zero are taken as not set, since they would trip at the operating point: {}."
+    ZERO_NOT_GIVEN = "Empty tables of current, and limits of zero that are not on active power, count as not given: {}."
 
 
 class Trace:
@@ -41,6 +51,7 @@ class Trace:
         self.initial: list[float] = []  # of the states
         self.rates: dict[int, Value] = {}
         self.remarks: list[Remark] = []
+        self.remarked_values: dict[Remark, list[str]] = {}  # the names of those that a remark is about
 
     def add(self, node: Node, value: float) -> Signal:
         self.nodes.append(node)

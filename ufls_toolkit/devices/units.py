@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -40,9 +41,15 @@ class Generator:
     devices: dict[Role, Device] = field(default_factory=dict)
     records: dict[Role, DyrRecord] = field(default_factory=dict)  # of those devices
     remarks: list[tuple[Remark, DyrRecord]] = field(default_factory=list)
+    remarked_values: dict[tuple[Remark, str], list[str]] = field(default_factory=dict)  # by remark and model
     inertia_s: float = 0.0  # H; infinite for an infinite bus, and 0 if it cannot hold a grid up
     admittance_pu: complex = 0.0
-    headroom_pu: float = 0.0
+    offered_pu: float = 0.0  # the most that any device can add to the power
+    allowed_pu: float = math.inf  # and the least that any lets through
+
+    @property
+    def headroom_pu(self) -> float:
+        return max(min(self.offered_pu, self.allowed_pu, self.point.room[1]), 0.0)
 
     @property
     def mbase_mva(self) -> float:
@@ -93,7 +100,9 @@ def add_device(built: Generator, model: Model, record: DyrRecord, driven: Model 
                 raise BadValue(f"cannot start at the operating point, where {name} is {unit.start[name]:.4g}")
         if not all(abs(initial(rate)) < _FLAT for rate in unit.trace.rates.values()):
             raise BadValue("cannot start in a steady state with these values")
-        built.headroom_pu = max(built.headroom_pu, min(model.headroom(unit), unit.room[1]))
+        allowed_pu = 0.0 if Remark.ZERO_RAISING in unit.trace.remarks else model.most_headroom(unit)
+        built.offered_pu = max(built.offered_pu, model.headroom(unit))
+        built.allowed_pu = min(built.allowed_pu, allowed_pu)
     except LeftOut as reason:
         built.remarks.append((reason.remark, record))
         return
@@ -108,3 +117,5 @@ def add_device(built: Generator, model: Model, record: DyrRecord, driven: Model 
     if isinstance(model, Source):
         built.inertia_s, built.admittance_pu = model.inertia_s(unit), model.admittance(unit)
     built.remarks += [(remark, record) for remark in dict.fromkeys(unit.trace.remarks)]
+    for remark, names in unit.trace.remarked_values.items():
+        built.remarked_values[remark, record.model] = list(dict.fromkeys(names))

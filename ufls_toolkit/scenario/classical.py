@@ -7,6 +7,7 @@ from dataclasses import replace
 from ufls_toolkit.devices.base import Governor
 from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.devices.machines.rotor import Machine
+from ufls_toolkit.devices.signals import Remark
 from ufls_toolkit.devices.units import Generator
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import DyrRecord
@@ -14,6 +15,7 @@ from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency
 from ufls_toolkit.scenario.feeders import der_records
 from ufls_toolkit.scenario.generators import generators_of
+from ufls_toolkit.scenario.models import remark_notes
 from ufls_toolkit.scenario.records import plain_of, unit_records
 
 CLASSICAL_NOTE = Note(
@@ -35,7 +37,16 @@ def classical_case(case: Case) -> Case:
         else:
             records += own.values()
     generators = case.generators.assign(x_source_pu=reactance, r_source_pu=0.0)
-    return replace(case, generators=generators, dyr=tuple(records)).noting(CLASSICAL_NOTE)
+    notes = remark_notes(
+        _with_zero_limits_only(generator) for generator in generators_of(case) if generator.synchronous
+    )
+    return replace(case, generators=generators, dyr=tuple(records)).noting(CLASSICAL_NOTE, *notes)
+
+
+def _with_zero_limits_only(generator: Generator) -> Generator:
+    """Of its remarks, those that its first-order governor obeys but whose record it no longer has."""
+    kept = (Remark.ZERO_RAISING, Remark.ZERO_LOWERING)
+    return replace(generator, remarks=[each for each in generator.remarks if each[0] in kept])
 
 
 def _classical_records(generator: Generator, machine: Machine, id_: str) -> list[DyrRecord]:

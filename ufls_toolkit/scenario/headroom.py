@@ -32,6 +32,9 @@ def with_headroom(case: Case, settings: Simulation) -> Case:
             units["baseload"] = int(Baseload.NORMAL)
     if settings.hold_to_pmax:
         notes.append(Note("The study holds each unit's response to its maximum output, PT."))
+        if names := tuple(labels(units[(units["p_max_mw"] <= 0) & (units["p_mw"] > 0)])):
+            text = f"A PT of zero is taken as a limit, so these units have no headroom: {some(names)}."
+            notes.append(Note(f"{text} If no limit is meant, write 9999.", True, names))
     return replace(case, generators=units).noting(*notes)
 
 
@@ -64,5 +67,4 @@ def pmax_notes(case: Case, headroom_mw: Sequence[float]) -> tuple[Note, ...]:
 
 def _below_pmax_mw(case: Case) -> Floats:
     p_mw, most_mw = case.generators["p_mw"].to_numpy(), case.generators["p_max_mw"].to_numpy()
-    not_given = (most_mw >= NO_LIMIT_MW) | ((most_mw <= 0) & (p_mw > 0))
-    return np.where(not_given, np.inf, np.maximum(most_mw - p_mw, 0.0))
+    return np.where(most_mw >= NO_LIMIT_MW, np.inf, np.maximum(most_mw - p_mw, 0.0))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 from ufls_toolkit.devices.base import Model
 from ufls_toolkit.devices.library import MODELS
 from ufls_toolkit.devices.signals import Remark
+from ufls_toolkit.devices.units import Generator
 from ufls_toolkit.model.case import Case, labels
 from ufls_toolkit.model.notes import ModelUse, Note, some
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency
@@ -25,7 +26,10 @@ from ufls_toolkit.scenario.records import plain_of
 
 Use = tuple[Literal["exact", "reduced", "substituted", "ignored"], str, str]  # the treatment, used as, the rule
 
-_WARNINGS = (Remark.SECOND_SHAFT, Remark.NO_GAIN)
+_WARNINGS = (Remark.SECOND_SHAFT, Remark.NO_GAIN, Remark.ZERO_RAISING, Remark.ZERO_LOWERING, Remark.ZERO_TRIP)
+_EXAMPLES = 3
+_PLACEHOLDER_H_S = 9000.0  # files write 9999 or more for "infinite"
+_MOST_STORED_S = 50.0  # of a case's generation, in one rotor; all the rotors of a real grid store 2 to 10 s of it
 _UNKNOWN: Use = ("ignored", "", "The toolkit has no such model.")
 _NO_UNIT: Use = ("ignored", "", "No such unit is in service.")
 _NOT_RUN: Use = ("ignored", "", "The notes say why.")
@@ -87,15 +91,36 @@ def model_notes(case: Case) -> tuple[Note, ...]:
     if (plain := np.array([not generator.devices for generator in generators], dtype=bool)).any():
         text = f"Units with no usable dynamic model are negative load: {some(names[plain])} ({p[plain].sum():,.1f} MW)."
         notes.append(Note(text, warning=True))
-    if (infinite := np.array([generator.inertia_s == math.inf for generator in generators], dtype=bool)).any():
-        notes.append(Note(f"H = 0 makes an infinite bus of {some(names[infinite])}: it holds the frequency.", True))
+    notes += _infinite_bus_notes(case)
     if sum(headroom_mw) < 1e-3:
         notes.append(Note("No unit has a governor with headroom, so only load shedding can stop the fall.", True))
-    remarks = [each for member in equipment_of(case).members for each in member.remarks]
-    for kind in Remark:
-        if places := tuple(dict.fromkeys(record.citation for remark, record in remarks if remark is kind)):
-            notes.append(Note(kind.value.format(some(places, 3)), kind in _WARNINGS, places if places[3:] else ()))
-    return (*notes, *_feeder_notes(case), *pmax_notes(case, headroom_mw))
+    return (*notes, *remark_notes(equipment_of(case).members), *_feeder_notes(case), *pmax_notes(case, headroom_mw))
+
+
+def remark_notes(members: Iterable[Generator]) -> Iterator[Note]:
+    """One note for each kind of thing that these members' models changed or left out."""
+    found: dict[Remark, list[str]] = defaultdict(list)
+    for member in members:
+        for remark, record in member.remarks:
+            values = member.remarked_values.get((remark, record.model))
+            found[remark].append(f"{' and '.join(values)} of {record.citation}" if values else record.citation)
+    for kind in filter(found.__contains__, Remark):
+        places = tuple(dict.fromkeys(found[kind]))
+        yield Note(kind.value.format(some(places, _EXAMPLES)), kind in _WARNINGS, places if places[_EXAMPLES:] else ())
+
+
+def _infinite_bus_notes(case: Case) -> Iterator[Note]:
+    """A machine holds the frequency if its H stands for infinity, or it stores more than any grid of this size."""
+    generation_mw = float(case.generators["p_mw"].abs().sum()) or math.inf
+    by_inertia: dict[float, list[str]] = defaultdict(list)
+    for unit in generators_of(case):
+        stored_s = unit.inertia_s * unit.mbase_mva / generation_mw
+        if unit.synchronous and (unit.inertia_s >= _PLACEHOLDER_H_S or stored_s >= _MOST_STORED_S):
+            by_inertia[unit.inertia_s].append(unit.records[Role.MACHINE].citation)
+    if places := tuple(place for each in by_inertia.values() for place in each):
+        written = some((f"{h_s:g}" if h_s < math.inf else "0" for h_s in by_inertia), _EXAMPLES)
+        text = f"H = {written} makes an infinite bus of {some(places, _EXAMPLES)}: it holds the frequency."
+        yield Note(text, True, places if places[_EXAMPLES:] else ())
 
 
 def _feeder_notes(case: Case) -> Iterator[Note]:

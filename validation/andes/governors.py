@@ -20,11 +20,13 @@ def _gast(unit: AndesUnit, v: Values) -> Native:
 def _ieeeg1(unit: AndesUnit, v: Values) -> Native | None:
     if v["T3"] <= 0:  # ANDES divides by the servo time
         return None
+    if not (v["UO"] and v["UC"]):  # the library alone says how a limit of zero is read
+        return None
     total = v["K1"] + v["K3"] + v["K5"] + v["K7"]  # ANDES scales the fractions to add up to 1; PSS/E does not
     v |= {name: v[name] * total for name in ("K", "PMAX", "PMIN")}
     unit.hold_power(v, "PMIN", "PMAX")
     rate = total * unit.share
-    v |= {"UO": (abs(v["UO"]) or OPEN) * rate, "UC": -(abs(v["UC"]) or OPEN) * rate}
+    v |= {"UO": abs(v["UO"]) * rate, "UC": -abs(v["UC"]) * rate}
     return Native("IEEEG1", pick(v, "K T1 T2 T3 UO UC PMAX PMIN T4 K1 T5 K3 T6 K5 T7 K7"))
 
 

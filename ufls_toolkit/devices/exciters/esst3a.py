@@ -4,6 +4,7 @@ from ufls_toolkit.devices.base import Degrees, Exciter, LeftOut, Pu, Seconds, Un
 from ufls_toolkit.devices.blocks import lead_lag, limit, limited_lag, limited_state
 from ufls_toolkit.devices.exciters.parts import compound_source, loop_s, taken_over, voltage_error
 from ufls_toolkit.devices.signals import Signal, minimum
+from ufls_toolkit.devices.zero_limits import limit_or_none
 
 
 class ESST3A(Exciter):
@@ -37,7 +38,7 @@ class ESST3A(Exciter):
     def field_voltage(self, unit: Unit) -> Signal:
         if not self.KA or not self.KM:
             raise LeftOut
-        vb = compound_source(unit, self.KP, self.KI, self.KC, self.XL, self.THETAP, self.VBMAX)
+        vb = compound_source(unit, self.KP, self.KI, self.KC, self.XL, self.THETAP, limit_or_none(unit, self, "VBMAX"))
         start = unit.start["efd"] / vb.value
         vr_start = start / self.KM + min(self.KG * unit.start["efd"], self.VGMAX)
         error = limit(voltage_error(unit, vr_start / self.KA, self.TR), self.VIMIN, self.VIMAX)

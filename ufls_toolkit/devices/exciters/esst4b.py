@@ -4,6 +4,7 @@ from ufls_toolkit.devices.base import Degrees, Exciter, LeftOut, Pu, Seconds, Un
 from ufls_toolkit.devices.blocks import clamp, holding, lag, limited_pi
 from ufls_toolkit.devices.exciters.parts import compound_source, voltage_error
 from ufls_toolkit.devices.signals import Signal
+from ufls_toolkit.devices.zero_limits import limit_or_none
 
 
 class ESST4B(Exciter):
@@ -32,7 +33,7 @@ class ESST4B(Exciter):
     def field_voltage(self, unit: Unit) -> Signal:
         if not (self.KPR or self.KIR) or not (self.KPM or self.KIM):
             raise LeftOut
-        vb = compound_source(unit, self.KP, self.KI, self.KC, self.XL, self.THETAP, self.VBMAX)
+        vb = compound_source(unit, self.KP, self.KI, self.KC, self.XL, self.THETAP, limit_or_none(unit, self, "VBMAX"))
         start = unit.start["efd"] / vb.value
         vr_start = self.KG * unit.start["efd"] + (0.0 if self.KIM else start / self.KPM)
         error = voltage_error(unit, 0.0, self.TR)

@@ -5,6 +5,7 @@ from ufls_toolkit.devices.blocks import holding, limit
 from ufls_toolkit.devices.exciters.parts import Limits
 from ufls_toolkit.devices.exciters.rotating import StabilisedAlternator
 from ufls_toolkit.devices.signals import Signal, minimum
+from ufls_toolkit.devices.zero_limits import limit_or_none
 
 
 class EXAC2(StabilisedAlternator):
@@ -42,7 +43,7 @@ class EXAC2(StabilisedAlternator):
             raise LeftOut
         start = vfe.value / self.KB
         order = self.amplifier(unit, start + self.KH * vfe.value, vfe, (self.VAMIN, self.VAMAX)) - vfe * self.KH
-        if self.KL > 0 and self.VLR > 0:
+        if self.KL > 0 and limit_or_none(unit, self, "VLR", 0.0) > 0:
             _, ceiling = holding(unit.trace, vfe.value + start / self.KL, -OPEN, self.VLR)
             order = minimum(order, (ceiling - vfe) * self.KL)
         return limit(order * self.KB, *limits)

@@ -80,10 +80,9 @@ def rectified(source: Value, drop: Value) -> Signal:
 
 
 def compound_source(
-    unit: Unit, kp: float, ki: float, kc: float, xl: float = 0.0, angle_deg: float = 0.0, ceiling: float = 0.0
+    unit: Unit, kp: float, ki: float, kc: float, xl: float = 0.0, angle_deg: float = 0.0, ceiling: float = OPEN
 ) -> Signal:
-    """VB: |KP VT + j (KI + KP XL) IT| through the rectifier. With neither gain it is fed by VT; a ceiling of zero is
-    none."""
+    """VB: |KP VT + j (KI + KP XL) IT| through the rectifier. With neither gain it is fed by VT."""
     v, potential = unit["v"], cmath.rect(kp if kp or ki else 1.0, math.radians(angle_deg))
     source = v * abs(potential)
     if k := 1j * (ki + potential * xl):
@@ -92,7 +91,7 @@ def compound_source(
         real = v * potential.real + active * k.real + reactive * k.imag
         imaginary = v * potential.imag + active * k.imag - reactive * k.real
         source = sqrt(real * real + imaginary * imaginary)
-    supply: Signal = minimum(rectified(source, unit["field_current"] * kc) if kc else source, ceiling or OPEN)
+    supply: Signal = minimum(rectified(source, unit["field_current"] * kc) if kc else source, ceiling)
     if supply.value <= 0:
         raise BadValue("has a source that gives no voltage at the operating point: check KP, KI and KC")
     return supply

@@ -19,7 +19,7 @@ from ufls_toolkit.devices.exciters.parts import (
     taken_over,
     voltage_error,
 )
-from ufls_toolkit.devices.signals import Signal, initial
+from ufls_toolkit.devices.signals import Remark, Signal, initial
 
 
 class Rotating(Exciter):
@@ -64,6 +64,7 @@ class Rotating(Exciter):
         ve = unit.trace.state(start) if self.reverses else limited_state(unit.trace, start, 0.0, OPEN)
         low, high = self.VRMIN, self.VRMAX
         if not high:  # just enough to reach the upper point of the curve
+            unit.remark(Remark.ZERO_NOT_GIVEN, "VRMAX")
             top = max(self.E1, self.E2)
             high = initial(curve.excess(top)) + max(self.KE, 0.0) * top if curve.curvature else OPEN
             low = -high

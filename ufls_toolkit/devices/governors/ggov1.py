@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from ufls_toolkit.devices.base import OPEN, Code, FirstOrder, Governor, Mw, PerSecond, Pu, Seconds, Unit
+from ufls_toolkit.devices.base import OPEN, Code, FirstOrder, Governor, LeftOut, Mw, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import clamp, deadband, delay, holding, lag, lead_lag, limited_state, washout
 from ufls_toolkit.devices.governors.parts import (
     MEMORY_S,
@@ -8,10 +8,13 @@ from ufls_toolkit.devices.governors.parts import (
     closed_pi,
     net_lag_s,
     power_shortfall,
+    rate_limited,
     rating,
     servo_rate,
+    within_rates,
 )
 from ufls_toolkit.devices.signals import Remark, Signal, Value, exp, log, maximum, minimum
+from ufls_toolkit.devices.zero_limits import either_way, raising_limit
 
 _ELECTRIC_POWER, _VALVE_STROKE = 1, -1  # of Rselect; 0 is isochronous, and -2 the fuel order
 
@@ -58,15 +61,21 @@ class GGOV1(Governor):
     Rdown: PerSecond = -9.0
 
     @property
-    def _turbine_gain(self) -> float:
-        return self.Kturb or 1.0
+    def _limits_acceleration(self) -> bool:
+        return self.Ka > 0 and self.Ta > 0
+
+    @property
+    def _limits_load(self) -> bool:
+        return self.Kpload > 0 or self.Kiload > 0
 
     def sensed_speed(self, unit: Unit) -> Signal:
         """As the speed governor sees it."""
         return unit["speed"]
 
     def power(self, unit: Unit) -> Signal:
-        trace, speed, gain = unit.trace, unit["speed"], self._turbine_gain * rating(unit, self.Trate)
+        if not self.Kturb:
+            raise LeftOut
+        trace, speed, gain = unit.trace, unit["speed"], self.Kturb * rating(unit, self.Trate)
         start = unit.start["pm"] / gain + self.Wfnl
         valve, last_order = trace.state(start), trace.state(start)
         fuel = valve * (speed + 1) if self.Flag else valve
@@ -78,10 +87,11 @@ class GGOV1(Governor):
         governor = TrackingPi(trace, start, self.Kpgov, self.Kigov)
         derivative = washout(error, self.Kdgov, self.Tdgov) if self.Kdgov else None
         order = governor.output(error) if derivative is None else governor.output(error) + derivative
-        if self.Ka > 0 and self.Ta > 0 and self.Aset > 0:  # the order may rise by Ka (Aset - acceleration) per second
-            order = minimum(order, last_order + (self.Aset - washout(speed, 1.0, self.Ta)) * (self.Ka * MEMORY_S))
+        if self._limits_acceleration:  # the order may rise by Ka (Aset - acceleration) per second
+            margin = raising_limit(unit, self, "Aset") - washout(speed, 1.0, self.Ta)
+            order = minimum(order, last_order + margin * (self.Ka * MEMORY_S))
         limiter, most = None, self.Vmax
-        if self.Ldref > 0 and (self.Kpload > 0 or self.Kiload > 0):
+        if self._limits_load:
             limiter, most = TrackingPi(trace, start, self.Kpload, self.Kiload), min(most, 1.0)  # its output's ceiling
             order = minimum(order, limiter.output(self._load_error(unit, fuel)))
         order = clamp(order, *unit.power_limits(start, self.Vmin, most, gain))
@@ -90,7 +100,7 @@ class GGOV1(Governor):
         if limiter:
             limiter.follow(order)
         last_order.rate = (order - last_order) / MEMORY_S
-        valve.rate = servo_rate(valve, order, self.Tact, self.Rclose, self.Ropen)
+        valve.rate = rate_limited(unit, self, servo_rate(valve, order, self.Tact), "Rclose", "Ropen")
         return power
 
     def _speed_error(self, unit: Unit, power: Signal, stroke: Signal) -> Signal:
@@ -107,26 +117,28 @@ class GGOV1(Governor):
             reference += reset
         band = max(self.db, 0.0)
         error = deadband(reference - self.sensed_speed(unit), -band, band)
-        return clamp(error, -(abs(self.MinERR) or OPEN), abs(self.MaxERR) or OPEN)
+        return clamp(error, *either_way(unit, self, "MinERR", "MaxERR", "speed"))
 
     def _load_error(self, unit: Unit, fuel: Signal) -> Signal:
         """How far the exhaust temperature, in units of fuel flow, lies below its limit."""
-        _, most = holding(
-            unit.trace, fuel.value, -OPEN, self.Ldref / self._turbine_gain + self.Wfnl, Remark.POWER_LIMIT
-        )
+        hottest = raising_limit(unit, self, "Ldref") / self.Kturb + self.Wfnl
+        _, most = holding(unit.trace, fuel.value, -OPEN, hottest, Remark.POWER_LIMIT)
         if self.Dm < 0:  # times speed^Dm: a slower compressor gives less air
             fuel *= exp(log(maximum(unit["speed"] + 1, 0.1)) * self.Dm)
         return most - lag(lead_lag(fuel, self.Tsa, self.Tsb), self.Tfload)
 
     def first_order(self, unit: Unit) -> FirstOrder:
-        base, turbine = rating(unit, self.Trate), self._turbine_gain
+        base, turbine = rating(unit, self.Trate), self.Kturb
         droop = self.R / (turbine if self.Rselect < 0 else 1.0) if self.Rselect else 0.0
         gain, reset_s = closed_pi(turbine * self.Kpgov, turbine * self.Kigov, droop)
         low, high = turbine * (self.Vmin - self.Wfnl), turbine * (self.Vmax - self.Wfnl)
-        return FirstOrder(
+        blocked = (self._limits_acceleration and not self.Aset) or (self._limits_load and not self.Ldref)
+        opens = 0 not in (self.Ropen, self.MaxERR) and not blocked
+        form = FirstOrder(
             gain * base,
             reset_s + self.Tact + self.Teng + net_lag_s(self.Tc, self.Tb),
             low * base,
             (min(high, self.Ldref) if self.Ldref > 0 else high) * base,
             max(self.Dm, 0.0) * base,
         )
+        return within_rates(form, unit, closes=0 not in (self.Rclose, self.MinERR), opens=opens)

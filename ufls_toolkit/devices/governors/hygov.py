@@ -1,8 +1,8 @@
 from __future__ import annotations
 
 from ufls_toolkit.devices.base import OPEN, FirstOrder, Governor, LeftOut, PerSecond, Pu, Seconds, Unit
-from ufls_toolkit.devices.blocks import SHORT_S, clamp, lag
-from ufls_toolkit.devices.governors.parts import SHORTEST_SERVO_S, net_lag_s
+from ufls_toolkit.devices.blocks import SHORT_S, lag
+from ufls_toolkit.devices.governors.parts import SHORTEST_SERVO_S, net_lag_s, rate_limited, within_rates
 from ufls_toolkit.devices.signals import Signal, maximum, minimum
 
 # The head is (flow / gate)^2, so the gate never quite shuts, and a unit that starts with it shut has no governor.
@@ -29,38 +29,34 @@ class HYGOV(Governor):
     Dturb: Pu = 0.0
     qNL: Pu = 0.08
 
-    @property
-    def _turbine_gain(self) -> float:
-        return self.At or 1.0
-
     def _initial_gate(self, unit: Unit) -> float:
-        return unit.start["pm"] / self._turbine_gain + self.qNL
+        return unit.start["pm"] / self.At + self.qNL
 
     def power(self, unit: Unit) -> Signal:
-        start, speed = self._initial_gate(unit), unit["speed"]
-        if start < _SHUT:
+        if not self.At or self._initial_gate(unit) < _SHUT:
             raise LeftOut
-        low, high = unit.power_limits(start, self.GMIN, self.GMAX, self._turbine_gain)
+        start, speed = self._initial_gate(unit), unit["speed"]
+        low, high = unit.power_limits(start, self.GMIN, self.GMAX, self.At)
         error, order = unit.trace.state(0.0), unit.trace.state(start, max(low, min(_LEAST_GATE, start / 2)), high)
         error.rate = ((start - order) * self.R - speed - error) / max(self.Tf, SHORTEST_SERVO_S)
         # order = error (1 + s Tr) / (s r Tr)
         asked = (error / (self.Tr or OPEN) + error.rate) / (self.r if self.r > 0 else _LEAST_TEMPORARY_DROOP)
-        fastest = abs(self.VELM) or OPEN
-        order.rate = clamp(asked, -fastest, fastest)
+        order.rate = rate_limited(unit, self, asked, "VELM", "VELM")
 
         gate, flow = maximum(lag(order, self.Tg), _SHUT / 4), unit.trace.state(start)
         velocity = flow / gate
         head = velocity * velocity
         # The water's time constant, Tw gate / 2, vanishes as the gate shuts. It is kept to that of the fastest servo.
         flow.rate = (1 - head) * minimum(gate / (2 * SHORTEST_SERVO_S), 1 / max(self.Tw, SHORT_S))
-        power = (flow - self.qNL) * head * self._turbine_gain
+        power = (flow - self.qNL) * head * self.At
         return power - speed * gate * self.Dturb if self.Dturb else power
 
     def first_order(self, unit: Unit) -> FirstOrder:
         """The temporary droop is a lead-lag, and so is the water column at its initial flow."""
-        at, gate, gain = self._turbine_gain, self._initial_gate(unit), 1 / self.R if self.R > 0 else 0.0
+        at, gate, gain = self.At, self._initial_gate(unit), 1 / self.R if self.R > 0 else 0.0
         water_s = net_lag_s(-self.Tw * (gate - 1.5 * self.qNL), self.Tw * gate / 2)
         delay_s = self.Tg + self.Tf + self.Tr * max(self.r, 0.0) * gain + water_s
-        return FirstOrder(
+        form = FirstOrder(
             at * gain, delay_s, at * (self.GMIN - self.qNL), at * (self.GMAX - self.qNL), self.Dturb * gate
         )
+        return within_rates(form, unit, closes=self.VELM != 0, opens=self.VELM != 0)

@@ -4,7 +4,7 @@ from itertools import accumulate
 
 from ufls_toolkit.devices.base import Code, FirstOrder, Governor, Id, LeftOut, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import lag, lead_lag
-from ufls_toolkit.devices.governors.parts import net_lag_s, servo_rate
+from ufls_toolkit.devices.governors.parts import net_lag_s, rate_limited, servo_rate, within_rates
 from ufls_toolkit.devices.signals import Remark, Signal
 
 
@@ -43,7 +43,7 @@ class Steam(Governor):
         start = unit.start["pm"] / total
         valve = unit.trace.state(start, *unit.power_limits(start, self.PMIN, self.PMAX, total))
         order = start - lead_lag(unit["speed"], self.T2, self.T1) * self.K
-        valve.rate = servo_rate(valve, order, self.T3, self.UC, self.UO)
+        valve.rate = rate_limited(unit, self, servo_rate(valve, order, self.T3), "UC", "UO")
         return valve
 
     def flow_range(self, unit: Unit, total: float) -> tuple[float, float, float]:
@@ -65,7 +65,8 @@ class Steam(Governor):
         total = sum(shares)
         steam_s = sum(share * delay_s for share, delay_s in zip(shares, accumulate(lags_s), strict=True)) / total
         gain, low, high = self.flow_range(unit, total)
-        return FirstOrder(gain * total, net_lag_s(self.T2, self.T1) + self.T3 + steam_s, low * total, high * total)
+        form = FirstOrder(gain * total, net_lag_s(self.T2, self.T1) + self.T3 + steam_s, low * total, high * total)
+        return within_rates(form, unit, closes=self.UC != 0, opens=self.UO != 0)
 
 
 class _SecondShaft(Governor):

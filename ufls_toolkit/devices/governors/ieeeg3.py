@@ -8,6 +8,7 @@ from ufls_toolkit.devices.governors.parts import (
     net_lag_s,
     rate_limited,
     water_column,
+    within_rates,
 )
 from ufls_toolkit.devices.signals import Signal
 
@@ -37,15 +38,16 @@ class IEEEG3(Governor):
         return (self.a11 - self.a13 * self.a21 / self.a23) * self.TW, self.a11 * self.TW
 
     def power(self, unit: Unit) -> Signal:
-        if self.a23 <= 0 or not self.UO:
+        if self.a23 <= 0:
             raise LeftOut
         start = unit.start["pm"] / self.a23
         gate = unit.trace.state(start, *unit.power_limits(start, self.PMIN, self.PMAX, self.a23))
         error = (start - gate) * self.sigma - washout(gate, self.delta * self.TR, self.TR) - unit["speed"]
-        gate.rate = rate_limited(lag(error, self.TP) / max(self.TG, SHORTEST_SERVO_S), self.UC, self.UO)
+        gate.rate = rate_limited(unit, self, lag(error, self.TP) / max(self.TG, SHORTEST_SERVO_S), "UC", "UO")
         return water_column(gate, *self._water_s()) * self.a23
 
     def first_order(self, unit: Unit) -> FirstOrder:
         droop = self.sigma if self.sigma > 0 else ISOCHRONOUS_DROOP
         delay_s = (self.TG + self.delta * self.TR) / droop + net_lag_s(*self._water_s())
-        return FirstOrder(self.a23 / droop, delay_s, self.PMIN * self.a23, self.PMAX * self.a23)
+        form = FirstOrder(self.a23 / droop, delay_s, self.PMIN * self.a23, self.PMAX * self.a23)
+        return within_rates(form, unit, closes=self.UC != 0, opens=self.UO != 0)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeVar
 
-from ufls_toolkit.devices.base import OPEN, Unit
+from ufls_toolkit.devices.base import FirstOrder, Model, Unit
 from ufls_toolkit.devices.blocks import clamp, deadband, delay, lead_lag
 from ufls_toolkit.devices.signals import Remark, Signal, State, Trace, Value, maximum
+from ufls_toolkit.devices.zero_limits import either_way
 
 _V = TypeVar("_V", Signal, float)
 
@@ -64,14 +65,20 @@ class TrackingPi:
             self._integral.rate = (selected - self._integral) * (self._ki / self._kp)
 
 
-def rate_limited(rate: Signal, closing: float, opening: float) -> Signal:
-    """A limit of zero is none, and its sign does not count."""
-    return clamp(rate, -(abs(closing) or OPEN), abs(opening) or OPEN)
+def rate_limited(unit: Unit, model: Model, rate: Signal, closing: str, opening: str) -> Signal:
+    """The rate of a valve or gate, within the model's two limits of these names."""
+    return clamp(rate, *either_way(unit, model, closing, opening, "speed"))
 
 
-def servo_rate(position: Signal, order: Value, lag_s: float, closing: float, opening: float) -> Signal:
-    """The rate of a lag whose speed is limited."""
-    return rate_limited((order - position) / max(lag_s, SHORTEST_SERVO_S), closing, opening)
+def servo_rate(position: Signal, order: Value, lag_s: float) -> Signal:
+    """The rate that a servo asks for, ahead of its limits."""
+    return (order - position) / max(lag_s, SHORTEST_SERVO_S)
+
+
+def within_rates(form: FirstOrder, unit: Unit, *, closes: bool, opens: bool) -> FirstOrder:
+    """The first order of a governor that a limit of zero may keep from moving one way."""
+    start = unit.start["pm"]
+    return replace(form, p_min=form.p_min if closes else start, p_max=form.p_max if opens else start)
 
 
 def net_lag_s(lead_s: float, lag_s: float) -> float:

@@ -40,7 +40,7 @@ class TGOV3(Governor):
         return Steam(**shared | {"K2": 0.0, "K3": self.K2, "K5": self.K3})
 
     def power(self, unit: Unit) -> Signal:
-        if (total := self.K1 + self.K2 + self.K3) <= 0 or not self.UO:
+        if (total := self.K1 + self.K2 + self.K3) <= 0:
             raise LeftOut
         chest = lag(self._steam.flow(unit, total), self.T4)
         reheater = limited_lag(chest, self.T5, *holding(unit.trace, chest.value, -OPEN, self.PRMAX, Remark.POWER_LIMIT))
@@ -48,4 +48,5 @@ class TGOV3(Governor):
 
     def first_order(self, unit: Unit) -> FirstOrder:
         form = self._steam.first_order(unit)
-        return replace(form, p_max=self.K1 * self.PMAX + (self.K2 + self.K3) * min(self.PMAX, self.PRMAX))
+        reheated = self.K1 * self.PMAX + (self.K2 + self.K3) * min(self.PMAX, self.PRMAX)
+        return replace(form, p_max=min(form.p_max, reheated))

@@ -1,8 +1,15 @@
 from __future__ import annotations
 
-from ufls_toolkit.devices.base import FirstOrder, Governor, LeftOut, PerSecond, Pu, Seconds, Unit
+from ufls_toolkit.devices.base import FirstOrder, Governor, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import clamp, holding, lag
-from ufls_toolkit.devices.governors.parts import SHORTEST_SERVO_S, Curve, power_shortfall, rate_limited, water_column
+from ufls_toolkit.devices.governors.parts import (
+    SHORTEST_SERVO_S,
+    Curve,
+    power_shortfall,
+    rate_limited,
+    water_column,
+    within_rates,
+)
 from ufls_toolkit.devices.signals import Remark, Signal
 
 
@@ -49,18 +56,17 @@ class WPIDHY(Governor):
         return twice * self.Ki + (once - twice) * (self.Kp / lag_s) + (error - once * 2 + twice) * (self.Kd / lag_s**2)
 
     def power(self, unit: Unit) -> Signal:
-        if not self.VELMX:
-            raise LeftOut
         gate = self._curve.gate_state(unit, self.GATMN, self.GATMX)
         limits = holding(unit.trace, unit.start["pm"], self.PMIN, self.PMAX, Remark.POWER_LIMIT)
         power = clamp(water_column(self._curve.power(gate), -self.Tw, self.Tw / 2), *limits) - unit["speed"] * self.D
         error = lag(power_shortfall(unit, power), self.Treg) * abs(self.REG) - unit["speed"]
-        gate.rate = rate_limited(lag(self._pid_rate(error), self.Tb), self.VELMN, self.VELMX)
+        gate.rate = rate_limited(unit, self, lag(self._pid_rate(error), self.Tb), "VELMN", "VELMX")
         return power
 
     def first_order(self, unit: Unit) -> FirstOrder:
         gain, reset_s = self._curve.closed_pi(unit.start["pm"], self.Kp, self.Ki, abs(self.REG), on_gate=False)
         low, high = self._curve.reach(self.GATMN, self.GATMX)
-        return FirstOrder(
+        form = FirstOrder(
             gain, reset_s + 2 * self.Ta + self.Tb + 1.5 * self.Tw, max(low, self.PMIN), min(high, self.PMAX)
         )
+        return within_rates(form, unit, closes=self.VELMN != 0, opens=self.VELMX != 0)

@@ -12,6 +12,7 @@ from ufls_toolkit.devices.governors.parts import (
     rating,
     water_column,
     wecc_deadband,
+    within_rates,
 )
 from ufls_toolkit.devices.signals import Signal
 
@@ -66,7 +67,7 @@ class WSHYGP(Governor):
         return self.Aturb * self.Tturb, self.Bturb * self.Tturb
 
     def power(self, unit: Unit) -> Signal:
-        if self.KG <= 0 or not self.VELopen:
+        if self.KG <= 0:
             raise LeftOut
         base, filter_s = rating(unit, self.TRATE), max(self.Tf, SHORTEST_SERVO_S)
         gate = self._curve.gate_state(unit, self.PMIN, self.PMAX, base)
@@ -81,7 +82,7 @@ class WSHYGP(Governor):
             self.Td if self.Td >= NEGLIGIBLE_S else SHORTEST_SERVO_S * (1 + self.R * (self.KP + self.KD / filter_s))
         )
         error.rate = (shortfall * self.R - wecc_deadband(unit, self.db1, self.err) - error) / error_s
-        gate.rate = rate_limited(lag(order - gate, self.TP) * self.KG, self.VELclose, self.VELopen)
+        gate.rate = rate_limited(unit, self, lag(order - gate, self.TP) * self.KG, "VELclose", "VELopen")
         return power
 
     def first_order(self, unit: Unit) -> FirstOrder:
@@ -89,4 +90,5 @@ class WSHYGP(Governor):
         gain, reset_s = self._curve.closed_pi(unit.start["pm"] / base, self.KP, self.KI, self.R, self.Tt <= 0)
         low, high = self._curve.reach(self.PMIN, self.PMAX, self.db2)
         delay_s = reset_s + self.Td + 1 / self.KG + net_lag_s(*self._water_s())
-        return FirstOrder(gain * base, delay_s, low * base, high * base)
+        form = FirstOrder(gain * base, delay_s, low * base, high * base)
+        return within_rates(form, unit, closes=self.VELclose != 0, opens=self.VELopen != 0)

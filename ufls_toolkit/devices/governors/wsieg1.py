@@ -1,9 +1,9 @@
 from __future__ import annotations
 
-from ufls_toolkit.devices.base import Code, LeftOut, Pu, Unit
+from ufls_toolkit.devices.base import Code, Pu, Unit
 from ufls_toolkit.devices.blocks import lead_lag
 from ufls_toolkit.devices.governors.ieeeg1 import IEEEG1
-from ufls_toolkit.devices.governors.parts import Curve, backlash, servo_rate, wecc_deadband
+from ufls_toolkit.devices.governors.parts import Curve, backlash, rate_limited, servo_rate, wecc_deadband
 from ufls_toolkit.devices.signals import Signal
 
 
@@ -40,12 +40,10 @@ class WSIEG1(IEEEG1):
         return low, start if self.IBLOCK in (2, 3) and not self.PMAX else self.PMAX
 
     def flow(self, unit: Unit, total: float) -> Signal:
-        if not self.UO:
-            raise LeftOut
         servo = self._curve.gate_state(unit, *self._travel(unit, total), total)
         valve = backlash(servo, self.db2)
         order = servo.value - lead_lag(wecc_deadband(unit, self.db1, self.err), self.T2, self.T1) * self.K
-        servo.rate = servo_rate(valve, order, self.T3, self.UC, self.UO)
+        servo.rate = rate_limited(unit, self, servo_rate(valve, order, self.T3), "UC", "UO")
         return self._curve.power(valve)
 
     def flow_range(self, unit: Unit, total: float) -> tuple[float, float, float]:

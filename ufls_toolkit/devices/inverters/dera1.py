@@ -8,11 +8,11 @@ from ufls_toolkit.devices.inverters.parts import (
     SPARE_PU,
     CurrentSource,
     current_left,
-    either_way,
     frequency_droop,
     most_current,
 )
-from ufls_toolkit.devices.signals import Signal, Value, initial, maximum, minimum, where_less
+from ufls_toolkit.devices.signals import Remark, Signal, Value, initial, maximum, minimum, where_less
+from ufls_toolkit.devices.zero_limits import either_way, limits_or_none, raising_limit
 
 _TRACKING_S = 0.02
 
@@ -76,11 +76,14 @@ class DERA1(CurrentSource):
     Iqmin: Pu = -1.0
 
     def outputs(self, unit: Unit) -> dict[str, Value]:
+        armed = {"fh": self.Ftripflag, "vh0": self.Vtripflag, "vh1": self.Vtripflag}
+        if unset := [name for name, flag in armed.items() if flag and not getattr(self, name)]:
+            unit.remark(Remark.ZERO_TRIP, *unset)
         v, start = lag(unit["v"], max(self.Trv, SHORTEST_LAG_S)), unit.start
         power, divisor = self._power(unit), maximum(v, FADE_PU)
         reactive: Value = power * (start["q"] / start["p"]) if self.PfFlag and start["p"] else start["q"]
         orders = {"p": power / divisor, "q": lag(reactive / divisor, self.Tiq) + self._support(unit, v)}
-        total = most_current(unit.trace, start["p"] / v.value, start["q"] / v.value, self.Imax)
+        total = most_current(unit.trace, start["p"] / v.value, start["q"] / v.value, raising_limit(unit, self, "Imax"))
         first, second = "pq" if self.PQflag else "qp"
         orders[first] = clamp(orders[first], -total, total)
         left = current_left(total, orders[first])
@@ -90,7 +93,7 @@ class DERA1(CurrentSource):
 
         running = lag(self._riding(unit, v, -1) * self._riding(unit, v, 1), self.Tv) if self.Vtripflag else 1.0
         lag_s, ip = max(self.Tg, SHORTEST_LAG_S), unit.trace.state(orders["p"].value)
-        ip.rate = minimum((orders["p"] * running - ip) / lag_s, abs(self.rrpwr) or OPEN)
+        ip.rate = minimum((orders["p"] * running - ip) / lag_s, raising_limit(unit, self, "rrpwr"))
         return {"p": ip * unit["v"], "q": lag(orders["q"] * running, lag_s) * unit["v"]}
 
     def _power(self, unit: Unit) -> Signal:
@@ -100,9 +103,11 @@ class DERA1(CurrentSource):
         power.rate = 0.0
         if self.FreqFlag:
             droop = frequency_droop(lag(unit["frequency"], self.Trf), self.fdbd1, self.fdbd2, self.Dup, self.Ddn)
-            error = clamp(start + droop * unit["response"] - lag(power, self.Tp), *either_way(self.femin, self.femax))
+            error = start + droop * unit["response"] - lag(power, self.Tp)
+            error = clamp(error, *either_way(unit, self, "femin", "femax", "frequency"))
             order = limited_pi(error, self.Kpg, self.Kig, start, *limits)
-            power.rate = clamp((order - power) / max(self.Tpord, SHORTEST_LAG_S), *either_way(self.dPmin, self.dPmax))
+            rate = (order - power) / max(self.Tpord, SHORTEST_LAG_S)
+            power.rate = clamp(rate, *either_way(unit, self, "dPmin", "dPmax", "frequency"))
         return power
 
     def _support(self, unit: Unit, v: Signal) -> Value:
@@ -110,7 +115,7 @@ class DERA1(CurrentSource):
         if not self.Kqv:
             return 0.0
         error = deadband((self.Vref0 if self.Vref0 > 0 else v.value) - v, -abs(self.dbd1), abs(self.dbd2))
-        current = clamp(error * self.Kqv, *either_way(self.Iqmin, self.Iqmax))
+        current = clamp(error * self.Kqv, *limits_or_none(unit, self, "Iqmin", "Iqmax"))
         return current - current.value
 
     def _riding(self, unit: Unit, v: Signal, side: int) -> Signal:

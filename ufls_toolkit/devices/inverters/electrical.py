@@ -13,11 +13,11 @@ from ufls_toolkit.devices.inverters.parts import (
     SHORTEST_LAG_S,
     at_least,
     current_left,
-    either_way,
     freezing,
     most_current,
 )
 from ufls_toolkit.devices.signals import Remark, Signal, Value, initial, maximum, minimum
+from ufls_toolkit.devices.zero_limits import either_way, raising_limit
 from ufls_toolkit.model.roles import Role
 
 _LEAST_VOLTAGE_PU = 0.01  # that an order is divided by
@@ -26,9 +26,8 @@ _IDLE_PU = 1e-6
 
 
 def _interpolated(v: Signal, points: Sequence[tuple[float, float]]) -> Value:
-    """A table of current by voltage. An empty one is no limit."""
-    most = polyline(v, points) if points else 0.0
-    return most if isinstance(most, Signal) or most else OPEN
+    """A table of current by voltage. One with nothing but zeros has no points, and is no limit."""
+    return polyline(v, points) if any(map(any, points)) else OPEN
 
 
 class ElectricalControl(Model):
@@ -62,21 +61,21 @@ class ElectricalControl(Model):
     def most_power(self, unit: Unit) -> float:
         """What its limits let through at the initial voltage and reactive power."""
         v, reserved = unit.start["v"], 0.0 if self.PQFLAG else unit.start["q"]
-        circle = math.sqrt(max(((self.Imax or OPEN) * v) ** 2 - reserved**2, 0.0))
+        circle = math.sqrt(max((self.Imax * v) ** 2 - reserved**2, 0.0))
         return min(self.power_range()[1], circle, initial(_interpolated(unit["v"], self.current_table("p"))) * v)
 
     def outputs(self, unit: Unit) -> dict[str, Value]:
         trace, v, normal = unit.trace, lag(unit["v"], self.Trv), self._normal_voltage(unit)
         divisor = maximum(v, _LEAST_VOLTAGE_PU)
         starts = {"p": unit.start["ip_order"], "q": unit.start["iq_order"]}
-        total = most_current(trace, starts["p"], starts["q"], self.Imax)
+        total = most_current(trace, starts["p"], starts["q"], raising_limit(unit, self, "Imax"))
 
         orders: dict[str, Value] = {}
         most: Value = total
         for axis in "pq" if self.PQFLAG else "qp":  # the second gets what the first leaves of Imax
             for first in orders.values():
                 most = current_left(total, first)
-            table = _interpolated(v, self.current_table(axis))
+            table = self._tabled_current(unit, v, axis)
             if isinstance(table, Signal) or table < total:
                 most = minimum(most, at_least(trace, abs(starts[axis]), table))
             if axis == "p":
@@ -86,6 +85,14 @@ class ElectricalControl(Model):
                 order = order + self.injection(unit, v, normal) if self.Kqv else order
             orders[f"i{axis}_order"] = clamp(order, -most, most)
         return orders
+
+    def _tabled_current(self, unit: Unit, v: Signal, axis: str) -> Value:
+        most = _interpolated(v, points := self.current_table(axis))
+        if points and not any(map(any, points)):
+            unit.remark(Remark.ZERO_NOT_GIVEN, f"I{axis}1 to I{axis}4")
+        elif axis == "p" and not isinstance(most, Signal) and not most:
+            unit.remark(Remark.ZERO_RAISING, "Ip1")
+        return most
 
     def _normal_voltage(self, unit: Unit) -> Signal | None:
         """1 between Vdip and Vup, and 0 outside, where the controls freeze."""
@@ -100,7 +107,9 @@ class ElectricalControl(Model):
         with freezing(unit.trace, normal):
             power = unit.trace.state(start, *unit.power_limits(start, *self.power_range()))
             rate = (unit.need("p_order", start) - power) / max(self.Tpord, SHORTEST_LAG_S)
-            power.rate = clamp(rate, *either_way(self.dPmin, self.dPmax))
+            power.rate = clamp(rate, *either_way(unit, self, "dPmin", "dPmax", "frequency"))
+        if not raising_limit(unit, self, "Vup"):  # every voltage lies above it, where the order of power is frozen
+            power.rate = 0.0
         return power
 
     def _reactive_current(self, unit: Unit, v: Signal, divisor: Signal, normal: Signal | None, most: Value) -> Signal:

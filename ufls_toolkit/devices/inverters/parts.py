@@ -25,11 +25,6 @@ FADE_PU = 0.01
 """A switch on voltage acts over this band, so that the equations stay continuous."""
 
 
-def either_way(low: float, high: float) -> tuple[float, float]:
-    """Limits on a rate or an error. A limit of zero is none, and its sign does not count."""
-    return -(abs(low) or OPEN), abs(high) or OPEN
-
-
 def at_least(trace: Trace, start: float, high: Value) -> Value:
     """An upper limit, raised if need be to hold the initial value."""
     return holding(trace, start, -OPEN, high)[1]
@@ -41,8 +36,8 @@ def at_most(trace: Trace, start: float, low: Value) -> Value:
 
 
 def most_current(trace: Trace, ip: float, iq: float, limit: float) -> float:
-    """A limit on the whole current that holds these initial ones. A limit of zero is none."""
-    return initial(at_least(trace, math.hypot(ip, iq) + SPARE_PU, limit or OPEN))
+    """A limit on the whole current that holds these initial ones."""
+    return initial(at_least(trace, math.hypot(ip, iq) + SPARE_PU, limit))
 
 
 def current_left(total: float, first: Value) -> Value:

@@ -35,10 +35,14 @@ class REECC1(REECB1):
     SOCmin: Pu = 0.0
 
     def power_range(self) -> tuple[float, float]:
-        empty, full = self.SOCini <= self.SOCmin < self.SOCmax, self.SOCini >= self.SOCmax > self.SOCmin
+        empty, full = self.SOCini <= self.SOCmin or not self.T, self.SOCini >= self.SOCmax
         return max(self.PMIN, 0.0) if full else self.PMIN, min(self.PMAX, 0.0) if empty else self.PMAX
 
     def outputs(self, unit: Unit) -> dict[str, Value]:
         if 0 < (self.SOCini - self.SOCmin) * self.T < self.PMAX * _LONGEST_RUN_S:  # it could run out
             unit.remark(Remark.NOT_MODELLED)
+        if not self.T:
+            unit.remark(Remark.ZERO_RAISING, "T")
+        if not self.SOCmax:  # it is full, and if its charge is zero too, empty as well
+            unit.remark(Remark.ZERO_LOWERING if self.SOCini > self.SOCmin else Remark.ZERO_RAISING, "SOCmax")
         return super().outputs(unit)

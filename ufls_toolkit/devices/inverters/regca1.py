@@ -2,8 +2,9 @@ from __future__ import annotations
 
 from ufls_toolkit.devices.base import OPEN, Code, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import clamp, lag
-from ufls_toolkit.devices.inverters.parts import FADE_PU, SHORTEST_LAG_S, CurrentSource, at_least, at_most, either_way
+from ufls_toolkit.devices.inverters.parts import FADE_PU, SHORTEST_LAG_S, CurrentSource, at_least, at_most
 from ufls_toolkit.devices.signals import Signal, Value, initial, maximum, minimum
+from ufls_toolkit.devices.zero_limits import limit_or_none, limits_or_none, raising_limit
 
 
 class REGCA1(CurrentSource):
@@ -41,7 +42,7 @@ class REGCA1(CurrentSource):
             else unit.trace.state(start)
         )
         rate = (unit.need("ip_order", start) - ip) / max(self.Tg, SHORTEST_LAG_S)
-        ip.rate = minimum(rate, abs(self.Rrpwr) or OPEN)
+        ip.rate = minimum(rate, raising_limit(unit, self, "Rrpwr"))
         full = initial(at_most(unit.trace, v.value, self.Lvpnt1))
         span = max(full - self.Lvpnt0, FADE_PU)
         return ip * clamp((v - (full - span)) / span, 0.0, 1.0)
@@ -58,7 +59,10 @@ class REGCA1(CurrentSource):
         v, start = unit["v"], unit.start["q"] / unit.start["v"]
         iq = unit.trace.state(start)
         rate = (unit.need("iq_order", start) - iq) / max(self.Tg, SHORTEST_LAG_S)
-        falling, rising = either_way(self.Iqrmin, self.Iqrmax)  # only the way back to the initial side is limited
+        falling, rising = limits_or_none(unit, self, "Iqrmin", "Iqrmax")
+        # Only the way back to the initial side is limited.
         iq.rate = minimum(rate, rising) if start > 0 else maximum(rate, falling) if start < 0 else rate
-        passed = iq - maximum(v - at_least(unit.trace, v.value, self.Volim or OPEN), 0.0) * self.Khv if self.Khv else iq
-        return maximum(passed, at_most(unit.trace, start, self.Iolim or -OPEN))
+        passed: Signal = iq
+        if self.Khv:
+            passed -= maximum(v - at_least(unit.trace, v.value, limit_or_none(unit, self, "Volim")), 0.0) * self.Khv
+        return maximum(passed, at_most(unit.trace, start, limit_or_none(unit, self, "Iolim", -OPEN)))

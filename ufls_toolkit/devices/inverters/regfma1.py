@@ -2,10 +2,11 @@ from __future__ import annotations
 
 import math
 
-from ufls_toolkit.devices.base import OPEN, Code, PerSecond, Pu, Seconds, Unit
+from ufls_toolkit.devices.base import Code, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import holding, lag, limit, limited_pi
 from ufls_toolkit.devices.inverters.parts import LEAST_DROOP, SHORTEST_LAG_S, GridForming, at_least
 from ufls_toolkit.devices.signals import Signal, Value, maximum, minimum, sqrt
+from ufls_toolkit.devices.zero_limits import limit_or_none, limits_or_none, raising_limit
 
 _USUAL_X_PU = 0.15  # where the case's source reactance is a placeholder
 _RELEASE_S = 0.02
@@ -62,7 +63,7 @@ class REGFMA1(GridForming):
         angle = self.angle(unit, speed)
 
         ip, iq = self.currents(unit, self._voltage(unit, q_measured), angle)
-        most = at_least(unit.trace, math.hypot(ip.value, iq.value), self.Imax or OPEN)
+        most = at_least(unit.trace, math.hypot(ip.value, iq.value), raising_limit(unit, self, "Imax"))
         scale = unit["v"] * most / sqrt(maximum(ip * ip + iq * iq, most * most))
         p, q = ip * scale, iq * scale
         p_measured.rate = (p - p_measured) / max(self.TPf, SHORTEST_LAG_S)
@@ -75,12 +76,13 @@ class REGFMA1(GridForming):
         kp = self.kpqmax
         if direct > 0:  # the loop's time constant is about TQf X / (kp direct)
             kp = min(kp, max(self.TQf / SHORTEST_LAG_S, 1.0) * self.reactance(unit) / direct)
-        limits = holding(unit.trace, q.value, *((self.Qmin, self.Qmax) if self.Qmin or self.Qmax else (-OPEN, OPEN)))
+        given = (self.Qmin, self.Qmax) if self.Qmin or self.Qmax else limits_or_none(unit, self, "Qmin", "Qmax")
+        limits, most = holding(unit.trace, q.value, *given), limit_or_none(unit, self, "Emax")
         change = (q.value - q) * self.mq + _overload(q, *limits, kp, self.kiqmax)
         if not self.Vflag:
-            return limit(change + start, self.Emin, self.Emax or OPEN)
+            return limit(change + start, self.Emin, most)
         error = change + lag(unit.start["v"] - unit["v"], max(self.TVf, SHORTEST_LAG_S))
-        return limited_pi(error, self.kpv, self.kiv, start, self.Emin, self.Emax or OPEN)
+        return limited_pi(error, self.kpv, self.kiv, start, self.Emin, most)
 
     def inertia_s(self, unit: Unit) -> float:
         return max(self.TPf, SHORTEST_LAG_S) / (2 * max(self.mp, LEAST_DROOP))

@@ -3,8 +3,9 @@ from __future__ import annotations
 from ufls_toolkit.devices.base import Code, Id, Model, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import clamp, deadband, lag, lead_lag, limited_pi
 from ufls_toolkit.devices.inverters.electrical import ElectricalControl
-from ufls_toolkit.devices.inverters.parts import FADE_PU, either_way, freezing, frequency_droop
+from ufls_toolkit.devices.inverters.parts import FADE_PU, freezing, frequency_droop
 from ufls_toolkit.devices.signals import Remark, Signal, Value, maximum, sqrt
+from ufls_toolkit.devices.zero_limits import either_way, limits_or_none
 from ufls_toolkit.model.roles import Role
 
 
@@ -64,14 +65,14 @@ class REPCA1(Model):
         error = start - lag(unit["p"], self.Tp)
         if self.Dup or self.Ddn:
             error += frequency_droop(unit["frequency"], self.fdbd1, self.fdbd2, self.Dup, self.Ddn) * unit["response"]
-        error = clamp(error, *either_way(self.femin, self.femax))
+        error = clamp(error, *either_way(unit, self, "femin", "femax", "frequency"))
         order = limited_pi(error, self.Kpg, self.Kig, start, *unit.power_limits(start, self.Pmin, self.Pmax))
         return lag(order, self.Tg)
 
     def _reactive(self, unit: Unit) -> Signal:
         start, measured = unit.start["q_order"], lag(self._voltage(unit) if self.RefFlag else unit["q"], self.Tfltr)
         error = deadband(measured.value - measured, -abs(self.dbd1), abs(self.dbd2))
-        error = clamp(error, *either_way(self.emin, self.emax))
+        error = clamp(error, *limits_or_none(unit, self, "emin", "emax"))
         # Limits that lie below an order of voltage are written as a change of it.
         offset = start if _control(unit).takes_voltage and self.Qmax < start else 0.0
         running = clamp((unit["v"] - self.Vfrz) / FADE_PU + 1, 0.0, 1.0) if self.Vfrz > 0 else None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ufls_toolkit.devices.base import OPEN, Limiter, Unit
 from ufls_toolkit.devices.blocks import clamp, lead_lag
 from ufls_toolkit.devices.signals import Remark, Signal
+from ufls_toolkit.devices.zero_limits import limit_or_none
 
 _REST_S = 0.05  # the integrator comes to rest on its lower limit, where its rate must be zero for a flat start
 
@@ -26,7 +27,7 @@ class Regulating(Limiter):
     def signal(self, unit: Unit) -> Signal:
         if self.KUF:
             unit.remark(Remark.NOT_MODELLED)
-        error, high = self.excess(unit), self.VUIMAX or OPEN
+        error, high = self.excess(unit), limit_or_none(unit, self, "VUIMAX")
         low = min(self.VUIMIN, high)
         if error.value > 0:
             unit.remark(Remark.CONTROL_LIMIT)
@@ -37,4 +38,4 @@ class Regulating(Limiter):
             integral.rate = clamp(error * self.KUI, (low - integral) / _REST_S, OPEN)
             order += integral
         order = lead_lag(lead_lag(clamp(order, low, high), self.TU1, self.TU2), self.TU3, self.TU4)
-        return clamp(order, self.VULMIN, self.VULMAX or OPEN)
+        return clamp(order, self.VULMIN, limit_or_none(unit, self, "VULMAX"))

@@ -1,8 +1,9 @@
 from __future__ import annotations
 
-from ufls_toolkit.devices.base import OPEN, PerSecond, Pu, Seconds, Unit
+from ufls_toolkit.devices.base import PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.limiters.parts import Regulating
 from ufls_toolkit.devices.signals import Signal, maximum, minimum, sqrt
+from ufls_toolkit.devices.zero_limits import limit_or_none
 
 _LEAST_PU = 1e-3
 
@@ -31,6 +32,6 @@ class UEL1(Regulating):
     def excess(self, unit: Unit) -> Signal:
         v = maximum(unit["v"], _LEAST_PU)
         along, across = v * self.KUC - unit["q"] / v, unit["p"] / v
-        reach = minimum(sqrt(along * along + across * across + _LEAST_PU**4), self.VUCMAX or OPEN)
-        beyond: Signal = reach - minimum(v * self.KUR, self.VURMAX or OPEN)
+        reach = minimum(sqrt(along * along + across * across + _LEAST_PU**4), limit_or_none(unit, self, "VUCMAX"))
+        beyond: Signal = reach - minimum(v * self.KUR, limit_or_none(unit, self, "VURMAX"))
         return beyond

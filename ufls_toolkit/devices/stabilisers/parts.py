@@ -40,7 +40,9 @@ def high_pass(u: Signal, gain_s: float, lag_s: float) -> Signal:
 
 
 def cut_off(unit: Unit, vs: Signal, low: float, high: float, origin: float = 0.0) -> Signal:
-    """Nothing while the terminal voltage, less `origin`, is beyond a limit. A limit of zero is none."""
+    """Nothing while the terminal voltage, less `origin`, is beyond VCL or VCU. As in PSS/E, a zero is no limit."""
+    if zeros := [name for name, value in (("VCU", high), ("VCL", low)) if not value]:
+        unit.remark(Remark.ZERO_NOT_GIVEN, *zeros)
     if low:
         vs = where_less(unit["v"], origin + low, 0.0, vs)
     return where_less(origin + high, unit["v"], 0.0, vs) if high else vs

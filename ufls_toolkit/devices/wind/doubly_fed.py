@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ufls_toolkit.devices.base import OPEN, BadValue, Unit
+from ufls_toolkit.devices.base import BadValue, Unit
 from ufls_toolkit.devices.blocks import clamp, lag
 from ufls_toolkit.devices.inverters.parts import SHORTEST_LAG_S, CurrentSource
 from ufls_toolkit.devices.signals import Signal, Value, cos, sin
+from ufls_toolkit.devices.zero_limits import limit_or_none
 
 
 class DoublyFed(CurrentSource):
@@ -50,7 +51,8 @@ class DoublyFed(CurrentSource):
 
     def _loop(self, unit: Unit) -> tuple[Signal, Signal]:
         """How far the loop's angle is behind the terminal's, and its rate."""
-        omega0, most = 2 * math.pi * unit.frequency_hz, abs(self.Pllmax) or OPEN
+        # A loop that could not turn would hold the frequency like an infinite bus, so no limit helps less.
+        omega0, most = 2 * math.pi * unit.frequency_hz, abs(limit_or_none(unit, self, "Pllmax"))
         angle = unit.trace.state(unit.start["theta"])
         behind = unit["theta"] - angle
         speed = unit["v"] * sin(behind) * (self.Kpll / omega0)

@@ -8,6 +8,7 @@ from ufls_toolkit.devices.base import OPEN, Model, Unit
 from ufls_toolkit.devices.blocks import clamp, holding, lag, limit, limited_state
 from ufls_toolkit.devices.inverters.parts import FADE_PU, SHORTEST_LAG_S, CurrentSource, at_least, at_most
 from ufls_toolkit.devices.signals import Signal, State, Value, initial, maximum, minimum
+from ufls_toolkit.devices.zero_limits import limit_or_none, raising_limit
 from ufls_toolkit.model.roles import Role
 
 LEAST_VOLTAGE_PU, LEAST_SPEED_PU = 0.01, 0.1  # of divisors
@@ -25,19 +26,17 @@ class RidingThrough(CurrentSource):
     def active_current(self, unit: Unit) -> State:
         """Its ceiling rises from nothing at VLVPL1 to GLVPL at VLVPL2, and then so steeply that it is none."""
         start, v = unit.start["p"] / unit.start["v"], lag(unit["v"], max(self.T_LVPL, SHORTEST_LAG_S))
-        most: Value = OPEN
-        if self.GLVPL > 0:
-            knee = initial(at_most(unit.trace, v.value, self.VLVPL2))
-            most = maximum((v - knee) * (self.GLVPL / max(knee - self.VLVPL1, FADE_PU)) + self.GLVPL, 0.0)
-            most = at_least(unit.trace, start, most + maximum(v - knee, 0.0) / FADE_PU)
+        knee, at_knee = initial(at_most(unit.trace, v.value, self.VLVPL2)), raising_limit(unit, self, "GLVPL")
+        most = maximum((v - knee) * (at_knee / max(knee - self.VLVPL1, FADE_PU)) + at_knee, 0.0)
+        most = at_least(unit.trace, start, most + maximum(v - knee, 0.0) / FADE_PU)
         ip = unit.trace.state(start, -OPEN, most)
         rate = (unit.need("ip_order", start) - ip) / max(self.Tipcmd, SHORTEST_LAG_S)
-        ip.rate = minimum(rate, abs(self.RIp_LVPL) or OPEN)
+        ip.rate = minimum(rate, raising_limit(unit, self, "RIp_LVPL"))
         return ip
 
     def overvoltage_current(self, unit: Unit) -> Signal:
         """What it takes in above VHVRCR. PSS/E's network solution holds the voltage there; this is a steep droop."""
-        over = maximum(unit["v"] - at_least(unit.trace, unit.start["v"], self.VHVRCR or OPEN), 0.0)
+        over = maximum(unit["v"] - at_least(unit.trace, unit.start["v"], limit_or_none(unit, self, "VHVRCR")), 0.0)
         return lag(minimum(over * _OVERVOLTAGE_GAIN, abs(self.CURHVRCR)), _OVERVOLTAGE_S)
 
 

@@ -1,11 +1,12 @@
 from __future__ import annotations
 
-from ufls_toolkit.devices.base import OPEN, Code, Id, PerSecond, Pu, Seconds, Unit
+from ufls_toolkit.devices.base import Code, Id, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import clamp, holding, lag, polyline
-from ufls_toolkit.devices.inverters.parts import SHORTEST_LAG_S, at_least, either_way
+from ufls_toolkit.devices.inverters.parts import SHORTEST_LAG_S, at_least
 from ufls_toolkit.devices.signals import Signal, Value, maximum, minimum
 from ufls_toolkit.devices.wind.doubly_fed import DoublyFed
 from ufls_toolkit.devices.wind.parts import LEAST_SPEED_PU, LEAST_VOLTAGE_PU, WindControl
+from ufls_toolkit.devices.zero_limits import either_way, raising_limit
 from ufls_toolkit.model.roles import Role
 
 
@@ -65,7 +66,7 @@ class WT3E1(WindControl):
         best = maximum(polyline(power, [*curve, (self.Pmin, self.wP100)]) + power * 0.0, LEAST_SPEED_PU)
         wanted = lag(best, self.T_Power)
         demand = self._demand(unit, rating, wanted)
-        most = at_least(unit.trace, unit.start["ip_order"], self.IPMAX or OPEN)
+        most = at_least(unit.trace, unit.start["ip_order"], raising_limit(unit, self, "IPMAX"))
         ip = minimum(demand * rating / maximum(unit["v"], LEAST_VOLTAGE_PU), most)
         return {"ip_order": ip, "e_order": self._internal_voltage(unit), "speed_order": wanted, "demand": demand}
 
@@ -77,7 +78,7 @@ class WT3E1(WindControl):
         error = speed - wanted if Role.DRIVE_TRAIN in unit.others else speed * 0.0
         torque.rate = error * self.KIP
         rate = ((error * self.Kpp + torque) * speed - demand) / max(self.TFP, SHORTEST_LAG_S)
-        demand.rate = clamp(rate, *either_way(self.RPMN, self.RPMX))
+        demand.rate = clamp(rate, *either_way(unit, self, "RPMN", "RPMX", "frequency"))
         return demand
 
     def _internal_voltage(self, unit: Unit) -> Signal:

@@ -4,6 +4,7 @@ from ufls_toolkit.devices.base import OPEN, Degrees, Model, PerSecond, Pu, Secon
 from ufls_toolkit.devices.blocks import clamp, holding
 from ufls_toolkit.devices.inverters.parts import SHORTEST_LAG_S
 from ufls_toolkit.devices.signals import Signal, Value, maximum
+from ufls_toolkit.devices.zero_limits import raising_limit
 from ufls_toolkit.model.roles import Role
 
 _REST_S = 0.05
@@ -41,7 +42,7 @@ class WT3P1(Model):
         order = (
             fast * self.Kpp + (maximum(over, 0.0) if not pitched else over) * self.Kpc + shares[0] + shares[1] + start
         )
-        pitch, fastest = unit.trace.state(start, low, high), abs(self.RTetaMax) or OPEN
+        pitch, fastest = unit.trace.state(start, low, high), raising_limit(unit, self, "RTetaMax")
         pitch.rate = clamp((order - pitch) / max(self.Tp, SHORTEST_LAG_S), -fastest, fastest)
         return {"pitch": pitch}
 

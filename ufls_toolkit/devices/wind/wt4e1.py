@@ -1,10 +1,11 @@
 from __future__ import annotations
 
-from ufls_toolkit.devices.base import OPEN, Code, Mw, PerSecond, Pu, Seconds, Unit
+from ufls_toolkit.devices.base import Code, Mw, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import clamp, lag, limited_pi, washout
-from ufls_toolkit.devices.inverters.parts import SHORTEST_LAG_S, at_least, current_left, either_way, most_current
+from ufls_toolkit.devices.inverters.parts import SHORTEST_LAG_S, at_least, current_left, most_current
 from ufls_toolkit.devices.signals import Signal, Value, maximum, minimum
 from ufls_toolkit.devices.wind.parts import LEAST_VOLTAGE_PU, WindControl
+from ufls_toolkit.devices.zero_limits import either_way, limit_or_none, raising_limit
 
 _FEEDBACK_S = 0.02  # breaks the loop of the rate feedback
 _MOST_IQ_AT_NO_VOLTAGE = 1.6
@@ -46,10 +47,11 @@ class WT4E1(WindControl):
 
     def outputs(self, unit: Unit) -> dict[str, Value]:
         trace, v, (ip0, iq0) = unit.trace, unit["v"], (unit.start["ip_order"], unit.start["iq_order"])
-        total = most_current(trace, ip0, iq0, self.ImaxTD)
-        most_ip = at_least(trace, abs(ip0), min(self.IPMAX or OPEN, self.Iphl or OPEN, total))
+        total = most_current(trace, ip0, iq0, raising_limit(unit, self, "ImaxTD"))
+        own_ip = min(raising_limit(unit, self, "IPMAX"), raising_limit(unit, self, "Iphl"))
+        most_ip = at_least(trace, abs(ip0), min(own_ip, total))
         by_voltage = (v - 1) * (abs(self.QMX) - _MOST_IQ_AT_NO_VOLTAGE) + abs(self.QMX)
-        most_iq = at_least(trace, abs(iq0), min(self.Iqhl or OPEN, total))
+        most_iq = at_least(trace, abs(iq0), min(limit_or_none(unit, self, "Iqhl"), total))
         ip = clamp(self._power(unit) / maximum(v, LEAST_VOLTAGE_PU), -most_ip, most_ip)
         if self.PQFLAG:
             most_iq = minimum(most_iq, current_left(total, ip))
@@ -60,10 +62,10 @@ class WT4E1(WindControl):
 
     def _power(self, unit: Unit) -> Signal:
         """A PI takes away what the output exceeds its initial value by."""
-        start, (low, high) = unit.start["p"], either_way(self.dPMN, self.dPMX)
+        start, (down, up) = unit.start["p"], either_way(unit, self, "dPMX", "dPMN", "frequency")
         feedback = unit.trace.state(0.0)  # Kf times the rate of the PI's output
         error = lag(unit["p"] - start, max(self.T_Power, SHORTEST_LAG_S)) - feedback
-        change = limited_pi(error, self.Kpp, self.KIP, 0.0, low, high)
+        change = limited_pi(error, self.Kpp, self.KIP, 0.0, -up, -down)
         feedback.rate = (washout(change, self.Kf, self.Tf) - feedback) / _FEEDBACK_S
         return start - change
 
