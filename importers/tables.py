@@ -28,6 +28,9 @@ MAX_CELLS = 20_000_000
 _HEADER_WITHIN_ROWS = 50
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019 \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_TO_ASCII = str.maketrans(
+    "\u2212\uff0d\uff0e" + "".join(map(chr, range(0xFF10, 0xFF1A))), "--.0123456789"
+)  # full width
 _COMMENT = re.compile(r"#(?![A-ZÄÖÜ¡¿/0]+[!?]|N/[AV]\b|#+$)")  # #REF!, #N/A and their kin are a spreadsheet's errors
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and about one to others
 
@@ -130,7 +133,7 @@ class Row:
     def parse(self, column: str, cell: Cell) -> float:
         """A cell of this column, or the part of it before a unit, as a finite number."""
         if isinstance(cell, str):
-            text = cell.replace("\u2212", "-")
+            text = cell.translate(_TO_ASCII)
             if _EITHER_WAY.fullmatch(text):
                 marks = self.table.decimal_marks
                 if marks != {","} if "," in text else marks == {","}:

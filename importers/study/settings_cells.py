@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from ufls_toolkit.importers.study.merged_cells import filled_down
 from ufls_toolkit.importers.study.other_columns import other_column_notes
 from ufls_toolkit.importers.study.settings_headings import read_heading, unit_named, units_of
 from ufls_toolkit.importers.tables import Row, column_key, read_table
@@ -35,7 +36,9 @@ class SettingsCells:
     """A table of settings. A column is asked for by its name in settings.csv, whatever its heading."""
 
     def __init__(self, path: FilePath, nominal_hz: float) -> None:
-        self.table = read_table(path, _REQUIRED, _OPTIONAL, meaning=lambda text: read_heading(text).column)
+        table = read_table(path, _REQUIRED, _OPTIONAL, meaning=lambda text: read_heading(text).column)
+        amounts = [name for name in table.header if read_heading(name).column in ("fraction", "mw")]
+        self.table = filled_down(table, but_for=amounts)
         self.file = Path(path).name
         self._per_own_unit = {"ms": 1000.0, "cycles": nominal_hz, "%": 100.0, "kW": 1000.0}
         found: dict[str, list[str]] = defaultdict(list)

@@ -17,6 +17,7 @@ from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Block, Scheme
 
 _NO_STAGE = re.compile(r"none|off|spare|exempt|excluded|disabled|unassigned|not (armed|used)", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub-?)?totals?\b|sum\b", re.IGNORECASE)
 _ROUNDED_MW, _ROUNDED_SHARE = 0.05, 0.005  # by which a table's MW may differ from the case's without a note
 
 
@@ -50,15 +51,25 @@ class _Reader:
     def _armed_rows(self) -> list[Row]:
         cells, armed, switched_off, unset = self._cells, [], [], []
         for row in cells.table:
-            if not any(cells.is_set(row, column) for column in ("threshold_hz", "pickup_s", "rate_hz_s")):
+            has_settings = any(cells.is_set(row, column) for column in ("threshold_hz", "pickup_s", "rate_hz_s"))
+            if not has_settings or self._is_total(row):
                 unset.append(f"line {row.line}")
             elif not cells.in_service(row) or _NO_STAGE.fullmatch(cells.text(row, "stage")):
                 switched_off.append(f"line {row.line}")
             else:
                 armed.append(row)
-        self._tell(f"Rows of {cells.file} with no threshold and no pickup time are not armed", unset)
+        self._tell(
+            f"Rows of {cells.file} that are totals, or have no threshold and no pickup time, are not armed", unset
+        )
         self._tell(f"Rows of {cells.file} that are out of service or in no stage are not armed", switched_off)
         return armed
+
+    def _is_total(self, row: Row) -> bool:
+        """Whether it says so, and lacks a bus or a threshold: a customer may be called Total too."""
+        if not any(isinstance(cell, str) and _TOTAL.match(cell) for cell in row.cells):
+            return False
+        bus, threshold = (self._cells.text(row, column) for column in ("bus", "threshold_hz"))
+        return not bus[:1].isdigit() or not threshold
 
     def _block(self, row: Row) -> Block:
         """With no stage yet."""

@@ -76,6 +76,7 @@ def test_what_a_record_has_no_room_for_is_told(read, rate_hz_s, held):
         ("bus,setpoint,delay,breaker,fraction", "5,59.3 Hz,6 cycles,50ms,20 %"),
         ("bus,frequency,delay,breaker,share,rate_hz_s", "-,Hz,cycles,ms,%,Hz/s", "5,59.3,6,50,20,"),
         (f"feeder,{HEADER}", f"#1,{ROW}"),
+        (f"customer,{HEADER}", "Total,5,\uff15\uff19\uff0e\uff13,0.1,0.05,0.2"),
     ],
 )
 def test_the_usual_headings_and_units_are_read(read, lines):
@@ -135,6 +136,7 @@ def test_columns_that_describe_a_row_are_no_warning(read):
         ([ROW, ROW], 50, "delete any that is a copy: line 3"),
         ([f"{ROW},A", "5,59.5,20,0.05,0.2,A"], 50, "shed twice and the verdict does not hold: A on line 3"),
         ([ROW, "6,,,,0.3,Hospital"], 25, "not armed: line 3"),
+        ([ROW, "Total,59.3,0.1,0.05,0.2"], 25, "not armed: line 3"),
         ([ROW, "#6,59,0.1,0.05,0.2"], 25, "skipped as comments: lines 3"),
     ],
 )
@@ -170,6 +172,21 @@ def test_a_workbooks_percent_cells_are_not_divided_twice(tmp_path):
     book.active["E2"].number_format = "0%"
     book.save(tmp_path / "list.xlsx")
     with pytest.raises(ufls.InputError, match=r"0.2 may mean 20 % or 0.2 %"):
+        read_settings(tmp_path / "list.xlsx", CASE)
+
+
+def test_a_merged_setting_holds_for_each_row_and_a_merged_share_for_none(tmp_path):
+    book = openpyxl.Workbook()
+    for cells in ([*HEADER.split(","), "rocof"], [5, 59.3, 0.1, 0.05, 0.2, 0.5], [6, None, 0.1, 0.05, 0.1]):
+        book.active.append(cells)
+    book.active.merge_cells("B2:B3")
+    book.active.merge_cells("F2:F3")
+    book.save(tmp_path / "list.xlsx")
+    blocks = read_settings(tmp_path / "list.xlsx", CASE)[0].blocks
+    assert [(block.threshold_hz, block.rate_hz_s, block.mw) for block in blocks] == [(59.3, 0.5, 25), (59.3, 0.5, 9)]
+    book.active.merge_cells("E2:E3")
+    book.save(tmp_path / "list.xlsx")
+    with pytest.raises(ufls.InputError, match="line 3: fraction is empty"):
         read_settings(tmp_path / "list.xlsx", CASE)
 
 
