@@ -56,6 +56,9 @@ def _dynamic_doubts(case: Case, live: Case) -> dict[str, list[str]]:
         "a dyr record with too few values": [
             f"{label} {record.model}" for label, record in records if len(record.values) < len(LAYOUTS[record.model])
         ],
+        "a user model whose header does not fit its values": [
+            record.citation for record in plain_records(case.dyr) if record.header_fault
+        ],
         "a unit with no known machine or converter model": [
             label for label, own in zip(labels(live.generators), unit_records(live), strict=True) if not own
         ],

@@ -15,6 +15,7 @@ from ufls_toolkit.importers.text import FilePath, read_bytes, read_text
 from ufls_toolkit.model.dyr import DyrRecord, Surroundings
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
+from ufls_toolkit.model.user_models import unwrapped
 
 _MODEL_NAME = re.compile(r"[A-Z][A-Z0-9_$&-]*")
 _RECORD_START = re.compile(
@@ -22,6 +23,7 @@ _RECORD_START = re.compile(
 )
 _RECORD_IN_COMMENT = re.compile(r"""/\s*\d+[\s,]+['"][A-Za-z]\w{3,}\s*['"][\s,]""")
 _NAME_AND_KV = re.compile(r"(.*?)\s*(\d*\.?\d+\.?)")
+_RUNS_ON = "the record has no closing slash before the next one, on line {}"
 _NAME_WIDTHS = (12, 8)  # of the name in an extended bus name, from and before version 30
 
 
@@ -34,6 +36,7 @@ class _Statement:
     start: int
     end: int
     comment: str = ""  # from the closing slash on; empty if there is none
+    inner_start: int = 0  # a line of a user model that looks like the start of another record
 
 
 def read_dyr(path: FilePath) -> tuple[DyrRecord, ...]:
@@ -58,6 +61,8 @@ def read_dyr_with_notes(
         elif not statement.comment:
             cause = f"the {record.model} record has no closing slash; the file may be cut short"
             raise InputError(cause, path, statement.line)
+        elif statement.inner_start and ((plain := unwrapped(record)) is record or plain.header_fault):
+            raise InputError(_RUNS_ON.format(statement.inner_start), path, statement.line)
         else:
             found.append((record, statement))
         if _RECORD_IN_COMMENT.match(statement.comment):
@@ -134,7 +139,7 @@ class _BusNames:
 
 def _statements(text: str, path: FilePath) -> Iterator[_Statement]:
     fields: list[str] = []
-    first = start = end = following = 0
+    first = start = end = following = inner_start = 0
     for number, line in enumerate(text.split("\n"), start=1):
         offset, following = following, following + len(line) + 1
         if line.lstrip().startswith(("@!", "#", "!")):
@@ -144,8 +149,10 @@ def _statements(text: str, path: FilePath) -> Iterator[_Statement]:
             if not _RECORD_START.match(text, start, end):  # a title or a stray fragment must not swallow a record
                 yield _Statement(first, fields, start, end)
                 fields = []
-            elif not unquote(fields[1]).upper().startswith("USR"):  # a user model may list buses and quoted names
-                raise InputError(f"the record has no closing slash before the next one, on line {number}", path, first)
+            elif unquote(fields[1]).upper().startswith("USR"):  # it may list buses and quoted names; its counts tell
+                inner_start = inner_start or number
+            else:
+                raise InputError(_RUNS_ON.format(number), path, first)
         if more[:1] == [""] and not (fields and text[end - 1] == ","):
             del more[0]  # a comma that opens a line only separates it from the last
         if more:
@@ -154,7 +161,7 @@ def _statements(text: str, path: FilePath) -> Iterator[_Statement]:
             fields += more
             end = offset + len(line[: len(line) - len(comment)].rstrip())
         if comment and fields:
-            yield _Statement(first, fields, start, end, comment)
-            fields = []
+            yield _Statement(first, fields, start, end, comment, inner_start)
+            fields, inner_start = [], 0
     if fields:
         yield _Statement(first, fields, start, end)

@@ -350,9 +350,9 @@ def test_a_twin_is_its_parent_behind_a_deadband_and_on_its_own_base(name):
 def test_a_twin_may_be_spelt_as_a_user_model(spelling, name, icons, cons):
     values = tuple(map(float, range(icons + cons)))
     (plain,) = plain_records([DyrRecord(1, "USRMDL", "1", (spelling, 5, 0, icons, cons, 2, 2, *values))])
+    values = (0.0, 0.0, *values) if name == "IEEEG1D" else values  # no second unit
     assert (plain.model, tuple(parameters(plain).values())) == (name, values)
-    parent = [field for field in LAYOUTS[name.removesuffix("D")] if field not in ("JBUS", "M")]
-    assert list(LAYOUTS[name]) == [*parent, "DBH", "DBL", "TRATE"][: len(values)]
+    assert list(LAYOUTS[name]) == [*LAYOUTS[name.removesuffix("D")], "DBH", "DBL", "TRATE"][: len(values)]
 
 
 def test_a_wsieg1_record_may_stop_after_its_third_stage():

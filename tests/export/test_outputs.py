@@ -154,7 +154,7 @@ def test_the_narrowest_record_stands_and_the_overlap_is_told():
 
 
 def test_what_cannot_be_replayed_is_told():
-    transfer = DyrRecord(2, "LDS3BL", "1", (1, "1", 0, 59.0, 0.1, 0.05, 0.2, *[0] * 17))
+    transfer = DyrRecord(2, "LDS3BL", "1", (1, "9", 0, 59.0, 0.1, 0.05, 0.2, *[0] * 17))
     thresholds, told = armed(transfer, DyrRecord(3, "LDSTBL", "*"), ldsh(9, "BL", "1"))
     assert thresholds == {"2:1": 59.0}
     assert all(words in told for words in ("transfer trip", "LDSTBL", "9:1 LDSHBL"))

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ufls_toolkit.devices.base import Model
-from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.aliases import SHORT_FORMS
+from ufls_toolkit.model.dyr import CHECK_EVERY_VALUE, DyrRecord
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.roles import Role, role_by_name
 
@@ -32,14 +33,23 @@ def role_of(record: DyrRecord) -> Role | None:
     return MODELS[record.model].role if record.model in MODELS else role_by_name(record)
 
 
+def wrong_length(record: DyrRecord, model: str = "") -> str:
+    """What to say of a plain record of a known model that has too many values or too few."""
+    count, short = len(record.values), SHORT_FORMS.get(record.model)
+    other = f" (or {short} in its shorter form)" if short and short != count else ""
+    return f"has {count} values, not {len(LAYOUTS[model or record.model])}{other}. {CHECK_EVERY_VALUE}"
+
+
 def parameters(record: DyrRecord, model: str = "") -> dict[str, float]:
     """The values of a plain record of a known model, by name. A load's record has its `model` within a longer name."""
     layout, unit = (
         LAYOUTS[model or record.model],
         f"{record.model} of {'load' if model else 'unit'} {record.bus}:{record.id}",
     )
+    if record.header_fault:
+        raise InputError(f"{unit} cannot be trusted: {record.header_fault}", record.path, record.line)
     if len(record.values) < len(layout):
-        raise InputError(f"{unit} has {len(record.values)} values, not {len(layout)}", record.path, record.line)
+        raise InputError(f"{unit} {wrong_length(record, model)}", record.path, record.line)
     named = {}
     for (name, kind), value in zip(layout.items(), record.values, strict=False):
         if kind == "unused":

@@ -10,10 +10,10 @@ from ufls_toolkit.export.ascii_text import ascii_line
 from ufls_toolkit.export.record_slots import record_slots
 from ufls_toolkit.export.settings import plain_number
 from ufls_toolkit.model.notes import Note, some
-from ufls_toolkit.model.scheme import LDSH_STAGES, Block, Scheme, fits_three_stages
+from ufls_toolkit.model.scheme import LDSH_STAGES, Block, Scheme, TransferTrip, fits_three_stages
 from ufls_toolkit.model.study import MOST_STAGES
 
-_WRITABLE_ID = re.compile(r"(?!\*$)[ !#-&(-~]{1,2}")  # one or two ASCII characters, no quote; * means every load
+_WRITABLE_ID = re.compile(r"(?![*#]$)[ !#-&(-~]{1,2}")  # one or two ASCII characters, no quote; * and # mean every load
 
 
 def relay_records(scheme: Scheme, comments: Iterable[str] = ()) -> str:
@@ -33,7 +33,7 @@ def bare_records(scheme: Scheme) -> str:
 
 
 def export_notes(scheme: Scheme) -> tuple[Note, ...]:
-    """What PSS/E's records cannot carry of this scheme."""
+    """What PSS/E's records or the settings table cannot carry of this scheme."""
     texts = []
     if left_over := [block for _, own in record_slots(scheme) for block in own]:
         loads = some(dict.fromkeys(f"{block.bus}:{block.load_id}" for block in left_over))
@@ -52,6 +52,11 @@ def export_notes(scheme: Scheme) -> tuple[Note, ...]:
         texts.append(
             f"The relays are blocked below {scheme.undervoltage_block_pu:g} pu voltage, which neither relays.dyr nor "
             "the settings table carries: set it on the relays. PSS/E may trip blocks that stay closed here."
+        )
+    if units := dict.fromkeys(str(block.transfer) for block in scheme.blocks if block.transfer):
+        texts.append(
+            f"The relays also trip {some(units)}. The relay records carry that, and the settings table does not: "
+            "to judge this scheme again, give relays.dyr as the settings."
         )
     if odd := sorted({(b.bus, b.load_id) for b in scheme.blocks if not _WRITABLE_ID.fullmatch(b.load_id)}):
         texts.append(
@@ -88,11 +93,13 @@ def _record(blocks: list[Block]) -> str:
 
     id_ = re.sub(r"[^ -~]|['\"]", "_", first.load_id)
     id_ = id_ if id_.isalnum() else f"'{id_}'"
-    if fits_three_stages(blocks):
+    transfer = next((block.transfer for block in blocks if block.transfer), None)
+    if fits_three_stages(blocks) and not transfer:
         values = [*slots(LDSH_STAGES, "threshold_hz", "pickup_s", "fraction"), plain_number(first.breaker_s)]
         if any(block.rate_hz_s for block in blocks):
             return f"{first.bus} 'DLSHBL' {id_}  {'  '.join(values)}  {' '.join(slots(LDSH_STAGES, 'rate_hz_s'))} /"
         return f"{first.bus} 'LDSHBL' {id_}  {'  '.join(values)} /"
     values = slots(MOST_STAGES, "threshold_hz", "pickup_s", "breaker_s", "fraction")
-    # GBUS, GID and SC, and Ttb at the end: no transfer trip of a unit, and no shunt is shed.
-    return f"{first.bus} 'LDS3BL' {id_}  0 '0' 0  {'  '.join(values[:2])}\n    {'  '.join(values[2:])}  0 /"
+    transfer = transfer or TransferTrip(0, "0", 0.0)
+    head = f"{first.bus} 'LDS3BL' {id_}  {transfer.bus} '{transfer.unit_id}' 0"  # GBUS, GID and SC: no shunt is shed
+    return f"{head}  {'  '.join(values[:2])}\n    {'  '.join(values[2:])}  {plain_number(transfer.breaker_s)} /"

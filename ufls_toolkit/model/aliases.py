@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.user_models import unwrapped
 
 _PLAIN_NAMES = {
     "DERAU1": "DERA1",
@@ -42,8 +43,10 @@ _PLAIN_NAMES = {
     "WT3T1U": "WT3T1",
 }
 
-_WRAPPER_FIELDS = 7
-"""The model's name, its two type codes and its counts of ICONs, CONs, states and variables."""
+SHORT_FORMS = {"IEEEG1D": 23, "REGFMA1": 19}
+"""The models that have a second layout, with its length."""
+
+_LEAST_CURRENT_LIMIT_PU = 0.5  # no Imax is this low, and no filter's time in seconds this high
 
 
 def plain_records(records: Iterable[DyrRecord]) -> tuple[DyrRecord, ...]:
@@ -51,19 +54,21 @@ def plain_records(records: Iterable[DyrRecord]) -> tuple[DyrRecord, ...]:
     return tuple(_plain(record) for record in records)
 
 
-def _plain(record: DyrRecord) -> DyrRecord:
-    model, id_, values, code = record.model, record.id, record.values, record.user_code
-    if model.startswith("USR") and values and isinstance(values[0], str):
-        if model == "USRMDL" and len(values) > 1 and not isinstance(values[1], str):
-            code = int(values[1])
-        model, values = values[0].strip().upper(), values[_WRAPPER_FIELDS:]
-    elif model.startswith("USR") and len(id_) > 2:  # USRBUS and its kin have the model's name in the id's place
-        model, id_, values = id_, "", values[_WRAPPER_FIELDS - 1 :]
-    model = _PLAIN_NAMES.get(model, model)
-    if model == "REGFMA1" and len(values) == 19:  # the form without QVflag
-        values = (values[0], 1.0, *values[1:])
+def _plain(written: DyrRecord) -> DyrRecord:
+    record = unwrapped(written)
+    model = _PLAIN_NAMES.get(record.model, record.model)
+    values = _in_full(model, record.values)
+    return record if (model, values) == (record.model, record.values) else replace(record, model=model, values=values)
+
+
+def _in_full(model: str, values: tuple[float | str, ...]) -> tuple[float | str, ...]:
+    """The values of a model's shorter layout in the places of its longer."""
+    short = len(values) == SHORT_FORMS.get(model)
+    if short and model == "IEEEG1D":  # no JBUS and M, as in IEEEG1SDU
+        return (0.0, 0.0, *values)
+    # With no QVflag the fifth value is Imax. In the longer layout with a value missing it is a filter's time.
+    if short and model == "REGFMA1" and not isinstance(values[4], str) and values[4] >= _LEAST_CURRENT_LIMIT_PU:
+        return (values[0], 1.0, *values[1:])
     if model == "WSIEG1" and len(values) >= 18:  # GridPACK's files may leave out the zeros after the third stage
-        values = (*values, *[0.0] * (36 - len(values)))
-    if (model, id_, values) == (record.model, record.id, record.values):
-        return record
-    return replace(record, model=model, id=id_, values=values, user_code=code)
+        return (*values, *[0.0] * (36 - len(values)))
+    return values

@@ -5,6 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+CHECK_EVERY_VALUE = (
+    "Values are read by their place, and one that is missing, stray or split by a decimal comma shifts all after it. "
+    "Export the record again, or check it against the model's data sheet from its first value on"
+)
+"""The advice for a record of the wrong length. One that is merely brought to the right length would be misread."""
+
 
 @dataclass(frozen=True)
 class Surroundings:
@@ -35,6 +41,8 @@ class DyrRecord:
     line: int | None = field(default=None, compare=False)
     surroundings: Surroundings | None = field(default=None, compare=False, repr=False)
     user_code: int | None = field(default=None, compare=False, repr=False)  # the IC of a wrapper that was taken off
+    user_scope: str = field(default="", compare=False, repr=False)  # BL, OW, ZN, AR or AL, by a load wrapper's IT
+    header_fault: str = field(default="", compare=False, repr=False)  # why that wrapper does not fit the values
 
     @property
     def citation(self) -> str:

@@ -30,6 +30,9 @@ UNIT_RELAYS = ("FRQTPAT", "FRQDCAT", "FRQTPA", "FRQDCA", "VTGTPAT", "VTGDCAT", "
 SCOPES = {"BL": "bus", "OW": "owner", "ZN": "zone", "AR": "area", "AL": None}
 """The load table's column that a load model's first field names, from the narrowest scope to the widest."""
 
+USER_LOAD = 12
+"""The IC of a user-written load model."""
+
 _FREQUENCY_SHEDDING = re.compile(f"(LDSH|LDS3|LDST|DLSH|UVUF)({'|'.join(SCOPES)})(U\\d*)?")
 _LOAD_MODEL = re.compile(f"(IEEL|LDFR|CLOD|CMLD|CIM[56W]|EXTL|ACMT)({'|'.join(SCOPES)})(DG)?(U\\d*)?")
 
@@ -49,6 +52,7 @@ _USER_CODES = {  # IC, the first code of a USRMDL record
     4: Role.EXCITER,
     5: Role.GOVERNOR,
     9: Role.LIMITER,
+    11: Role.GOVERNOR,
     101: Role.CONVERTER,
     102: Role.ELECTRICAL_CONTROL,
 }
@@ -64,7 +68,7 @@ def role_by_name(record: DyrRecord) -> Role | None:
 def load_model(record: DyrRecord) -> tuple[str, str] | None:
     """The model and the scope of a plain record that says how loads behave, known to the library or not."""
     if not (match := _LOAD_MODEL.fullmatch(record.model)):
-        return None
+        return (record.model, record.user_scope) if record.user_scope else None
     return match[1] + (match[3] or "") + ((match[4] or "") if match[1] == "CMLD" else ""), match[2]
 
 

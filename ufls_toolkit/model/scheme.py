@@ -3,14 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 LDSH_STAGES = 3
+OTHER_NOMINAL = "If the grid has another nominal frequency, give it in the case or as frequency_hz under [simulation]"
+"""The advice for a relay that does not fit the case's frequency, which may be an assumed one."""
+EVERY_UNIT = "-1"  # as PSS/E spells it in a transfer trip
 
 _COLUMNS = ("bus", "load_id", "stage", "threshold_hz", "pickup_s", "breaker_s", "fraction", "mw")
 _OPTIONAL_COLUMNS = ("rate_hz_s", "undervoltage_block_pu")
+
+
+@dataclass(frozen=True, order=True)
+class TransferTrip:
+    """The unit that a relay also trips, `breaker_s` after a stage of it has picked up."""
+
+    bus: int
+    unit_id: str  # or EVERY_UNIT
+    breaker_s: float
+
+    def __str__(self) -> str:
+        return f"every unit at bus {self.bus}" if self.unit_id == EVERY_UNIT else f"unit {self.bus}:{self.unit_id}"
 
 
 @dataclass(frozen=True, order=True)
@@ -27,6 +42,7 @@ class Block:
     mw: float
     rate_hz_s: float = 0.0  # if not 0, it picks up only while the frequency also falls at least this fast
     undervoltage_block_pu: float = 0.0  # if not 0, its relay's own, in place of the scheme's
+    transfer: TransferTrip | None = field(default=None, repr=False)  # only relay records hold it, and no table
 
 
 def fits_three_stages(blocks: Sequence[Block]) -> bool:

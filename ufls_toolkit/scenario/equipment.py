@@ -22,6 +22,7 @@ from ufls_toolkit.scenario.feeders import DER_MODEL, MIX_COLUMNS, der_records, f
 from ufls_toolkit.scenario.generators import RESPONSE, generators_of
 from ufls_toolkit.scenario.protection import UnitRelay, der_relays, unit_relays
 from ufls_toolkit.scenario.records import plain_of
+from ufls_toolkit.scenario.relay_bands import check_bands
 from ufls_toolkit.scenario.shunts import RULE
 
 
@@ -84,7 +85,8 @@ def _traced(case: Case) -> Equipment:
 
     relays = unit_relays(case)
     for k in distributed:
-        relays += der_relays(members[k], k, int(terminals[k]), case.frequency_hz)
+        relays += der_relays(members[k], k, int(terminals[k]))
+    check_bands(case, relays)
     for k, row in enumerate(switched, len(members) - len(switched)):
         if (rule := rules[row]).overvoltage_pu:
             relays.append(

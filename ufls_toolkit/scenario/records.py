@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from enum import Enum
 from weakref import WeakKeyDictionary
 
-from ufls_toolkit.devices.library import LAYOUTS, MODELS, role_of
+from ufls_toolkit.devices.library import LAYOUTS, MODELS, role_of, wrong_length
 from ufls_toolkit.devices.units import DRIVES
 from ufls_toolkit.model.aliases import plain_records
-from ufls_toolkit.model.case import Baseload, Case
-from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.case import Baseload, BusKind, Case, labels
+from ufls_toolkit.model.dyr import CHECK_EVERY_VALUE, DyrRecord
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency
+from ufls_toolkit.model.scopes import wildcard_notes
 from ufls_toolkit.powerflow.controls import live_rows
 from ufls_toolkit.scenario.feeders import der_records, load_claims
 from ufls_toolkit.scenario.protection import unit_relay
 
 Records = dict[Role, DyrRecord]
 
-_SETS_FREQUENCY = (Role.MACHINE, Role.GOVERNOR, Role.CONVERTER, Role.PLANT_CONTROL, Role.DRIVE_TRAIN, Role.LOAD)
+_ONLY_SETS_VOLTAGE = (Role.EXCITER, Role.STABILISER, Role.LIMITER)
 _EXAMPLES = 3
 
 
@@ -41,7 +42,11 @@ class Fate(Enum):
     PUMPS = "The governors of units that pump are left out"
     NOTHING_TO_DRIVE = "Controllers whose unit has no model that they could drive are left out"
     TOO_FEW_VALUES = "WSIEG1 records end early; zeros stand for the rest, so they have no deadband and no valve curve"
-    TOO_MANY_VALUES = "Records have more values than their model, and the last are left out; is there a decimal comma?"
+    TOO_MANY_VALUES = (
+        "Records have more values than their model, and are read from their start: all values after a stray one, or "
+        "after a decimal comma, are misread"
+    )
+    DEAD_BUS = "Relays that watch a bus which is out of service are left out"
 
 
 _HARMLESS = (Fate.OUT_OF_SERVICE, Fate.REPLACED)
@@ -117,13 +122,26 @@ def record_notes(case: Case) -> tuple[Note, ...]:
         kinds = f"; {some(models, 12)}" if len(names) > _EXAMPLES and fate not in _HARMLESS else ""
         text = f"{fate.value} ({size}{kinds}): {some(names, _EXAMPLES)}."
         notes.append(Note(text, fate not in _HARMLESS, names if len(names) > _EXAMPLES else ()))
-    return tuple(notes)
+    return (*notes, *wildcard_notes(case, filter(load_model, plain_of(case))), *_load_bus_notes(case))
+
+
+def _load_bus_notes(case: Case) -> Iterator[Note]:
+    """The reader of raw files has taken such units out. In MATPOWER and pandapower they do run."""
+    units = case.generators
+    on_load_bus = case.buses["kind"].to_numpy()[case.rows_of(units["bus"])] == BusKind.LOAD
+    if not (on_load_bus := on_load_bus & live_rows(case)["generators"]).any():
+        return
+    modelled = zip(labels(units), on_load_bus, unit_records(case), strict=True)
+    if names := tuple(name for name, chosen, own in modelled if chosen and own):
+        text = "Units on a load bus (type 1) run on their dynamic models, though PSS/E would ignore them"
+        yield Note(f"{text}: {some(names)}.", True, names if names[6:] else ())
 
 
 def _fates(case: Case) -> Iterator[tuple[DyrRecord, Fate, float]]:
     units, records = case.generators, plain_of(case)
     row_of = {key: row for row, key in enumerate(zip(units["bus"], units["id"], strict=True))}
-    standing, running, output_mw = standing_records(records), live_rows(case)["generators"], units["p_mw"].tolist()
+    standing, live, output_mw = standing_records(records), live_rows(case), units["p_mw"].tolist()
+    running = live["generators"]
     on_loads = {(record.bus, record.id): record for record in der_records(case, records).values()}
     yield from _fates_of_loads(case)
     for written, record in zip(case.dyr, records, strict=True):
@@ -133,6 +151,8 @@ def _fates(case: Case) -> Iterator[tuple[DyrRecord, Fate, float]]:
         if record.model in UNIT_RELAYS:
             if not (relay := unit_relay(case, record)).units:
                 yield record, Fate.OUT_OF_SERVICE if relay.known else Fate.NO_UNIT, 0.0
+            elif not live["buses"][relay.watched] and running[list(relay.units)].any():
+                yield record, Fate.DEAD_BUS, 0.0
         elif role is None:
             yield record, Fate.UNKNOWN, output_mw[row] if row is not None and running[row] else 0.0
         elif record.bus is None:
@@ -149,6 +169,16 @@ def _fates(case: Case) -> Iterator[tuple[DyrRecord, Fate, float]]:
             yield record, fate, output_mw[row]
         elif record.model == "WSIEG1" and len(written.values) < len(record.values):
             yield record, Fate.TOO_FEW_VALUES, output_mw[row]
+        elif record.model == "IEEEG1D" and len(record.values) == len(LAYOUTS[record.model]):
+            _check_second_unit(record, row_of)
+
+
+def _check_second_unit(record: DyrRecord, units: Container[tuple[int, str]]) -> None:
+    """Two stray values make IEEEG1D's shorter form as long as the other. Its gain would then pass for a bus."""
+    bus, id_ = record.values[:2]
+    if bus and not isinstance(bus, str) and not isinstance(id_, str) and (bus, f"{id_:g}") not in units:
+        cause = f"it starts with a second unit, {bus:g}:{id_:g}, that the case does not have. {CHECK_EVERY_VALUE}"
+        raise _untrusted(record, Role.GOVERNOR, cause)
 
 
 def _fates_of_loads(case: Case) -> Iterator[tuple[DyrRecord, Fate, float]]:
@@ -178,13 +208,19 @@ def _fate_in_service(record: DyrRecord, role: Role, standing: Records, output_mw
 
 
 def _length_fate(record: DyrRecord, role: Role, model: str = "") -> Fate | None:
-    if len(record.values) > (count := len(LAYOUTS[model or record.model])):
-        _refuse_if_vital(record, role, f"it has {len(record.values)} values, not {count}; is there a decimal comma?")
+    if record.header_fault:
+        raise _untrusted(record, role, record.header_fault)
+    if len(record.values) > len(LAYOUTS[model or record.model]):
+        _refuse_if_vital(record, role, f"it {wrong_length(record, model)}")
         return Fate.TOO_MANY_VALUES
     return None
 
 
 def _refuse_if_vital(record: DyrRecord, role: Role, cause: str) -> None:
-    if role in _SETS_FREQUENCY:
-        unit = "" if record.bus is None else f" of {'load' if role is Role.LOAD else 'unit'} {record.bus}:{record.id}"
-        raise InputError(f"the {record.model} record{unit} cannot be trusted: {cause}", record.path, record.line)
+    if role not in _ONLY_SETS_VOLTAGE:
+        raise _untrusted(record, role, cause)
+
+
+def _untrusted(record: DyrRecord, role: Role, cause: str) -> InputError:
+    unit = "" if record.bus is None else f" of {'load' if role is Role.LOAD else 'unit'} {record.bus}:{record.id}"
+    return InputError(f"the {record.model} record{unit} cannot be trusted: {cause}", record.path, record.line)

@@ -11,6 +11,7 @@ from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Envelope, Trajectory
+from ufls_toolkit.scenario.protection import UnitRelay, transfer_relays
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.system import System
 
@@ -29,6 +30,7 @@ class Shedding:
     opens_s: Floats | None = None  # for a script: when each opens, whatever the frequency
     blocks: tuple[Block, ...] = ()  # for a trajectory's trips
     rate_hz_s: Floats | float = 0.0
+    transfers: tuple[UnitRelay, ...] = ()  # the blocks' trips of units
 
     @classmethod
     def of(cls, grid: Grid, scheme: Scheme) -> Shedding:
@@ -38,11 +40,11 @@ class Shedding:
         except KeyError as missing:
             name = "{}:{}".format(*missing.args[0])
             raise InputError(f"the settings name load {name}, which the case has not in service") from None
-        return cls.on_rows(load, scheme)
+        return replace(cls.on_rows(load, scheme), transfers=transfer_relays(grid.case, scheme))
 
     @classmethod
     def on_rows(cls, load: Ints, scheme: Scheme) -> Shedding:
-        """A scheme whose blocks are at these rows of the load table."""
+        """A scheme whose blocks are at these rows of the load table, and trip no unit."""
         blocks = scheme.blocks
         values = np.array([(b.fraction, b.mw, b.threshold_hz, b.pickup_s, b.breaker_s, b.rate_hz_s) for b in blocks])
         fraction, mw, threshold_hz, pickup_s, breaker_s, rate_hz_s = values.reshape(-1, 6).T

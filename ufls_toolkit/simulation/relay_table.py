@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ufls_toolkit.simulation.experiment import Experiment
@@ -12,7 +14,8 @@ def relay_table(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
     """The blocks and then the units' relays, and the bus that each watches: none beyond the last, if it is out."""
     grid, system, shedding = experiment.system.grid, experiment.system, experiment.shedding
     nominal_hz, count = grid.case.frequency_hz, len(shedding.load)
-    guards = [(relay, row) for relay in grid.equipment.relays for row in relay.units]
+    transfers = [replace(relay, low=relay.low + system.errors.threshold_hz) for relay in shedding.transfers]
+    guards = [(relay, row) for relay in (*grid.equipment.relays, *transfers) for row in relay.units]
     table = np.zeros(count + len(guards), arrays.RELAY)
     table["started_s"] = table["opens_s"] = table["opened_s"] = table["high"] = np.inf
     table["unit"], blocks = -1, table[:count]

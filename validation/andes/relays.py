@@ -9,6 +9,7 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trip
 from ufls_toolkit.scenario.equipment import equipment_of
+from ufls_toolkit.scenario.protection import transfer_relays
 
 _TIME_TOLERANCE_S = 1e-9
 _BLOCKED = 1.0  # a signal so far from picking up that a timer starts at its next sample
@@ -97,10 +98,10 @@ class Relays:
 
 
 class Protection:
-    """All relays of the units, the distributed generation and the shunts at work on a case."""
+    """All relays of the units, the distributed generation and the shunts, and a scheme's transfer trips."""
 
-    def __init__(self, case: Case) -> None:
-        self.relays = equipment_of(case).relays
+    def __init__(self, case: Case, scheme: Scheme) -> None:
+        self.relays = [*equipment_of(case).relays, *transfer_relays(case, scheme)]
         self._watched = np.array([relay.watched for relay in self.relays], dtype=np.int64)
         settings = np.array([(r.low, r.high, r.on_voltage, r.block_pu, r.pickup_s, r.breaker_s) for r in self.relays])
         self._low, self._high, self._on_voltage, self._block_pu, pickup_s, breaker_s = settings.reshape(-1, 6).T
