@@ -16,6 +16,7 @@ from ufls_toolkit.importers.json_cases import parse_json_case
 from ufls_toolkit.importers.matpower.case import parse_m, read_mat
 from ufls_toolkit.importers.pandapower.case import from_pandapower
 from ufls_toolkit.importers.psse.dyr import read_dyr_with_notes
+from ufls_toolkit.importers.psse.idle_units import corrected_stored_case
 from ufls_toolkit.importers.psse.raw import parse_raw
 from ufls_toolkit.importers.text import FilePath, read_bytes, read_text, source_file
 from ufls_toolkit.importers.workbook import read_workbook
@@ -97,7 +98,7 @@ def _parse(text: str, path: FilePath, suffix: str) -> Case:
     if not text.strip():
         raise InputError("is empty", path)
     if text.lstrip().startswith("{") or suffix in (".json", ".rawx"):
-        return parse_json_case(text, path)
+        return corrected_stored_case(parse_json_case(text, path))
     if suffix == ".m" or (suffix != ".raw" and _MATLAB.search(text)):
         return parse_m(text, path)
     return parse_raw(text, path)

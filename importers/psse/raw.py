@@ -12,14 +12,15 @@ import pandas as pd
 
 from ufls_toolkit.importers.checks import checked, numbered_ids
 from ufls_toolkit.importers.psse.fields import Records
-from ufls_toolkit.importers.psse.raw_devices import balanced_buses, with_devices
+from ufls_toolkit.importers.psse.idle_units import without_idle_units
+from ufls_toolkit.importers.psse.raw_devices import with_devices
 from ufls_toolkit.importers.psse.raw_sections import split_raw
 from ufls_toolkit.importers.psse.raw_transformers import transformer_branches, windings_in_service
 from ufls_toolkit.importers.text import FilePath
 from ufls_toolkit.model.case import Baseload, BusKind, Case, Ints, labels, table
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
-from ufls_toolkit.powerflow.network import branch_ends, phasors, sum_by_row, terminal_rows, tied_mismatch_mva
+from ufls_toolkit.powerflow.network import branch_ends
 
 _ZERO_IMPEDANCE_PU = 1e-4  # PSS/E's default THRSHZ
 
@@ -61,7 +62,7 @@ def case_from_records(found: dict[str, Records], path: FilePath, notes: Iterable
     case = _with_zero_impedance_lines(
         checked(case, path), threshold_pu[-1] if len(threshold_pu) else _ZERO_IMPEDANCE_PU
     )
-    case = with_devices(_without_idle_units(case), found)
+    case = with_devices(without_idle_units(case, found["generator"].lines), found)
     return (checked(case, path) if len(case.injections) else case).noting(*_unused_records(found))
 
 
@@ -215,25 +216,6 @@ def _with_zero_impedance_lines(case: Case, threshold_pu: float) -> Case:
     names = some(f"{i}-{j}" for i, j in zip(branches["from_bus"][joined], branches["to_bus"][joined], strict=True))
     note = Note(f"As in PSS/E, lossless branches of up to {threshold_pu:g} pu count as zero impedance: {names}.")
     return replace(case, branches=branches.assign(x_pu=branches["x_pu"].mask(joined, 0.0))).noting(note)
-
-
-def _without_idle_units(case: Case) -> Case:
-    """PSS/E ignores a machine on a type 1 bus; other writers mean a fixed output. The stored voltages tell which."""
-    units, rows = case.generators, terminal_rows(case)
-    doubtful = units["in_service"].to_numpy() & (case.buses["kind"].to_numpy()[rows] == BusKind.LOAD)
-    if not doubtful.any():
-        return case
-    without = replace(case, generators=units.assign(in_service=units["in_service"] & ~doubtful))
-    output = sum_by_row(rows, phasors(units, "p_mw", "q_mvar") * doubtful, len(case.buses))
-    gap = tied_mismatch_mva(case)
-    idle = doubtful & (balanced_buses(without) & (np.abs(gap + output) < np.abs(gap)))[rows]
-    for chosen, fate in (
-        (idle, "are out of service, as the stored voltages show"),
-        (doubtful & ~idle, "keep a fixed output"),
-    ):
-        if chosen.any():
-            case = case.noting(Note(f"Units on a load bus (type 1) {fate}: {some(labels(units[chosen]))}.", True))
-    return replace(case, generators=units.assign(in_service=units["in_service"] & ~idle))
 
 
 def _unused_records(found: dict[str, Records]) -> list[Note]:
