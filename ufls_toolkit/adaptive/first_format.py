@@ -21,7 +21,7 @@ from ufls_toolkit.devices.library import LAYOUTS, role_of
 from ufls_toolkit.importers.profile.table import ProfileRow
 from ufls_toolkit.importers.text import source_file
 from ufls_toolkit.model.aliases import plain_records
-from ufls_toolkit.model.case import SCHEMA, Case
+from ufls_toolkit.model.case import SCHEMA, BusKind, Case
 from ufls_toolkit.model.criteria import BUILT_IN
 from ufls_toolkit.model.errors import UflsError
 from ufls_toolkit.model.notes import Note, some
@@ -130,6 +130,8 @@ def _case_doubt(case: Case) -> str:
             if (getattr(case, name)[column] != columns[column].default).any():
                 return f"it did not read the {column} column of the {name}"
     units = case.generators
+    if (case.buses["kind"].to_numpy()[case.rows_of(units["bus"])] == BusKind.LOAD).any():
+        return "it may have run a unit on a load bus, which PSS/E ignores"
     pumps = set(zip(units["bus"][units["p_mw"] < 0], units["id"][units["p_mw"] < 0], strict=True))
     roles: dict[tuple[int | None, str], set[Role]] = defaultdict(set)
     for record in plain_records(case.dyr):

@@ -60,6 +60,11 @@ def result_json(result: Result) -> str:
             "relaxed_mw": search and search.relaxed_mw,
             "blocks": len(result.scheme.blocks),
             "undervoltage_block_pu": result.scheme.undervoltage_block_pu,
+            "transfer_trips": [
+                {"bus": b.bus, "load_id": b.load_id, "stage": b.stage, "unit": b.transfer}
+                for b in result.scheme.blocks
+                if b.transfer
+            ],
             "unmet": result.unmet,
             "notes": result.notes,
             "case": {

@@ -23,6 +23,7 @@ from ufls_toolkit.scenario.generators import generators_of
 from ufls_toolkit.scenario.headroom import pmax_notes
 from ufls_toolkit.scenario.protection import unit_relay
 from ufls_toolkit.scenario.records import plain_of
+from ufls_toolkit.scenario.relay_bands import band_notes
 
 Use = tuple[Literal["exact", "reduced", "substituted", "ignored"], str, str]  # the treatment, used as, the rule
 
@@ -94,7 +95,9 @@ def model_notes(case: Case) -> tuple[Note, ...]:
     notes += _infinite_bus_notes(case)
     if sum(headroom_mw) < 1e-3:
         notes.append(Note("No unit has a governor with headroom, so only load shedding can stop the fall.", True))
-    return (*notes, *remark_notes(equipment_of(case).members), *_feeder_notes(case), *pmax_notes(case, headroom_mw))
+    equipment = equipment_of(case)
+    notes += band_notes(case, equipment.relays, equipment.names)
+    return (*notes, *remark_notes(equipment.members), *_feeder_notes(case), *pmax_notes(case, headroom_mw))
 
 
 def remark_notes(members: Iterable[Generator]) -> Iterator[Note]:

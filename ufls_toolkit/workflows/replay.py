@@ -13,7 +13,13 @@ from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.export.complete_dyr import is_complete_dyr
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
 from ufls_toolkit.importers.load import DyrFiles
-from ufls_toolkit.importers.psse.relay_records import is_relay, no_relays, replaced_notes, scheme_from_dyr
+from ufls_toolkit.importers.psse.relay_records import (
+    is_relay,
+    no_relays,
+    replaced_notes,
+    scheme_from_dyr,
+    threshold_fault,
+)
 from ufls_toolkit.importers.study.settings import read_several
 from ufls_toolkit.importers.text import FilePath, source_file
 from ufls_toolkit.model.case import Case
@@ -51,6 +57,9 @@ def replay(
     )
     as_studied = replace(read, frequency_hz=study.simulation.frequency_hz or read.frequency_hz)
     if isinstance(settings, Scheme):
+        for block in settings.blocks:
+            if fault := threshold_fault(block.threshold_hz, as_studied.frequency_hz):
+                raise InputError(f"load {block.bus}:{block.load_id}, stage {block.stage}: {fault}")
         scheme, notes = settings, replaced_notes(read.dyr, "the settings given")
     elif paths := [settings] if isinstance(settings, str | PathLike) else list(settings or ()):
         scheme, notes = read_several(paths, as_studied)

@@ -91,7 +91,7 @@ class _Run:
 
     def __init__(self, grid: AndesGrid, event: Event | None, scheme: Scheme, study: Study) -> None:
         self._grid, self._event, self._scheme = grid, event, scheme
-        self._relays, self._protection = Relays(grid.case, scheme), Protection(grid.case)
+        self._relays, self._protection = Relays(grid.case, scheme), Protection(grid.case, scheme)
         self._event_s, self._tick_s = study.simulation.event_s, study.simulation.step_s
         self._stepper = Stepper(grid.equations)
         self._damped = any("efd" in unit.start for unit in grid.units)  # only a machine with windings needs a field
