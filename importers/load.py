@@ -16,7 +16,7 @@ from ufls_toolkit.importers.json_cases import parse_json_case
 from ufls_toolkit.importers.matpower.case import parse_m, read_mat
 from ufls_toolkit.importers.pandapower.case import from_pandapower
 from ufls_toolkit.importers.psse.dyr import read_dyr_with_notes
-from ufls_toolkit.importers.psse.idle_units import corrected_stored_case
+from ufls_toolkit.importers.psse.idle_units import corrected_stored_case, load_bus_notes
 from ufls_toolkit.importers.psse.raw import parse_raw
 from ufls_toolkit.importers.text import FilePath, read_bytes, read_text, source_file
 from ufls_toolkit.importers.workbook import read_workbook
@@ -115,4 +115,5 @@ def _with_dyr(case: Case, paths: Sequence[FilePath]) -> Case:
     if case.dyr:
         names = some(Path(path).name for path in paths)
         notes += (Note(f"The records of {names} replace the {len(case.dyr)} that came with the case."),)
-    return replace(case, dyr=records, sources=(*case.sources, *map(source_file, paths))).noting(*notes)
+    case = replace(case, dyr=records, sources=(*case.sources, *map(source_file, paths)))
+    return case.noting(*notes, *load_bus_notes(case))

@@ -11,7 +11,6 @@ from ufls_toolkit.export.case_json import case_text
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.scenario.prepare import prepare_case
-from ufls_toolkit.scenario.records import record_notes
 from ufls_toolkit.workflows.convert import convert
 
 LINES = ["1,2,'1',0,0.1", "2,3,'1',0,0.1"]
@@ -48,8 +47,9 @@ def test_so_is_that_of_a_rawx_file(tmp_path):
 
 
 def test_in_matpower_it_runs_and_goes_on_running_in_a_converted_file(tmp_path):
-    case = replace(load(tmp_path, MATPOWER.replace("30 2 30", "30 1 30"), "case.m"), dyr=machines(10, 30))
-    assert "PSS/E would ignore them: 30:1" in warnings(record_notes(case))
+    (tmp_path / "case.dyr").write_text("10 'GENCLS' 1 5 0 /\n30 'GENCLS' 1 5 0 /\n")
+    case = ufls.load_case(load(tmp_path, MATPOWER.replace("30 2 30", "30 1 30"), "case.m"), tmp_path / "case.dyr")
+    assert "PSS/E would ignore them: 30:1" in warnings(case.notes)
     for name in ("out.raw", "out.ufls.json"):
         convert(case, tmp_path / name)
         assert ufls.load_case(tmp_path / name).generators["in_service"].tolist() == [True, True, False]

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 from ufls_toolkit.devices.library import LAYOUTS, MODELS, role_of, wrong_length
 from ufls_toolkit.devices.units import DRIVES
 from ufls_toolkit.model.aliases import plain_records
-from ufls_toolkit.model.case import Baseload, BusKind, Case, labels
+from ufls_toolkit.model.case import Baseload, Case
 from ufls_toolkit.model.dyr import CHECK_EVERY_VALUE, DyrRecord
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
@@ -122,19 +122,7 @@ def record_notes(case: Case) -> tuple[Note, ...]:
         kinds = f"; {some(models, 12)}" if len(names) > _EXAMPLES and fate not in _HARMLESS else ""
         text = f"{fate.value} ({size}{kinds}): {some(names, _EXAMPLES)}."
         notes.append(Note(text, fate not in _HARMLESS, names if len(names) > _EXAMPLES else ()))
-    return (*notes, *wildcard_notes(case, filter(load_model, plain_of(case))), *_load_bus_notes(case))
-
-
-def _load_bus_notes(case: Case) -> Iterator[Note]:
-    """The reader of raw files has taken such units out. In MATPOWER and pandapower they do run."""
-    units = case.generators
-    on_load_bus = case.buses["kind"].to_numpy()[case.rows_of(units["bus"])] == BusKind.LOAD
-    if not (on_load_bus := on_load_bus & live_rows(case)["generators"]).any():
-        return
-    modelled = zip(labels(units), on_load_bus, unit_records(case), strict=True)
-    if names := tuple(name for name, chosen, own in modelled if chosen and own):
-        text = "Units on a load bus (type 1) run on their dynamic models, though PSS/E would ignore them"
-        yield Note(f"{text}: {some(names)}.", True, names if names[6:] else ())
+    return (*notes, *wildcard_notes(case, filter(load_model, plain_of(case))))
 
 
 def _fates(case: Case) -> Iterator[tuple[DyrRecord, Fate, float]]:
