@@ -23,7 +23,7 @@ def without_idle_units(case: Case, lines: Sequence[int] = ()) -> Case:
     def noted(chosen: Flags, where: str, advice: str = "") -> list[Note]:
         if not chosen.any():
             return []
-        places = zip(labels(units[chosen]), np.flatnonzero(chosen), strict=True)
+        places = zip(labels(units[chosen]), np.flatnonzero(chosen).tolist(), strict=True)
         names = tuple(f"{name} (line {lines[row]})" if lines else name for name, row in places)
         text = f"As in PSS/E, units in service on {where} are ignored, with their dynamic models"
         mw = units["p_mw"][chosen].sum()
