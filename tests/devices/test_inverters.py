@@ -173,7 +173,7 @@ def test_only_a_battery_with_room_charges(control, values, order, p):
     ("models", "remark"),
     [
         (local("REECA1", Thld=0.5), Remark.NOT_MODELLED),
-        (local("REECA1", PFLAG=1), Remark.NOT_MODELLED),
+        (local("REECA1", PFLAG=1), Remark.NO_DRIVE_TRAIN),
         (local("REECC1", T=20.0), Remark.NOT_MODELLED),
         (local(Kqv=2.0, Vref0=1.05), Remark.CONTROL_LIMIT),
         (plant(Vbus=7), Remark.REMOTE),

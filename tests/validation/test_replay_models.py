@@ -24,7 +24,8 @@ from ufls_toolkit.validation.andes.replay import _quiet
 from ufls_toolkit.validation.andes.system import AndesGrid
 from ufls_toolkit.validation.andes.units import Native, pick
 
-USUAL = {Role.MACHINE: "GENROU", Role.EXCITER: "SEXS", Role.DRIVE_TRAIN: "WT3T1"}
+USUAL = {Role.MACHINE: "GENROU", Role.EXCITER: "SEXS"}
+ON_A_ROTOR = {"WT3P1": ["WT3T1"], "WTARA1": ["WTDTA1"], "WTPTA1": ["WTDTA1", "WTARA1", "WTTQA1"]}
 OF_UNITS = [name for name, model in MODELS.items() if model.role is not Role.LOAD]
 
 
@@ -33,7 +34,7 @@ def unit(model, **changes):
     kind = MODELS[model]
     driven = Role.EXCITER if kind.role is Role.GOVERNOR else DRIVES[kind.role]
     beneath = unit(kind.drives[0] if kind.drives else USUAL[driven]) if driven else []
-    return [*beneath, record(2, model, **changes)]
+    return [*beneath, *(record(2, other) for other in ON_A_ROTOR.get(model, ())), record(2, model, **changes)]
 
 
 def of_role(*roles):

@@ -14,7 +14,9 @@ All values are in pu on the unit's MBASE. The devices of a unit talk through nam
     e_order                 a doubly fed wind turbine's internal voltage, in place of iq_order
     shaft_p                 the power that it takes from its shaft
     shaft_speed, pitch      that turbine's generator in pu, and its blades in degrees
-    speed_order, demand     what its electrical control asks of the speed and of the power
+    blade_speed, wind_p     the speed of those blades, and the power that the wind gives them
+    speed_order, demand     what its controls ask of the speed and of the power
+    turbine_order           from its torque control, which stands between p_order and the electrical control
     inertia, response       a scenario's factors on H, and on the answer to frequency; normally 1
 
 A signal that no device drives keeps its initial value.

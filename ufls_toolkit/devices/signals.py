@@ -30,6 +30,10 @@ class Remark(Enum):
     REMOTE = "Controllers that watch another bus or a branch watch their own unit's terminal: {}."
     UNCONFIRMED = "No public source confirms the order of the values of {}."
     NOT_MODELLED = "A part of the model that the record switches on is left out, as the table of models says: {}."
+    NO_DRIVE_TRAIN = (
+        "Wind plants with no drive train record keep their rotors' speed. PFLAG, the pitch and the aerodynamics then "
+        "change nothing and are not run, and a plant with WTARA1 gives no more than its initial power: {}."
+    )
     ZERO_RAISING = (
         "Limits of zero on raising active power are taken as limits, so these units have no headroom: {}. "
         "If no limit is meant, write a large value."

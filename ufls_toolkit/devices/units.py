@@ -23,8 +23,10 @@ DRIVES = {
     Role.LIMITER: Role.EXCITER,
     Role.ELECTRICAL_CONTROL: Role.CONVERTER,
     Role.PLANT_CONTROL: Role.ELECTRICAL_CONTROL,
+    Role.TORQUE_CONTROL: Role.ELECTRICAL_CONTROL,
     Role.DRIVE_TRAIN: Role.ELECTRICAL_CONTROL,
-    Role.PITCH_CONTROL: Role.DRIVE_TRAIN,
+    Role.AERODYNAMICS: Role.ELECTRICAL_CONTROL,
+    Role.PITCH_CONTROL: Role.ELECTRICAL_CONTROL,
     Role.LOAD: None,
 }
 """What each role drives, in the order of tracing: a device learns from that one where its output must start."""

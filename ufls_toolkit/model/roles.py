@@ -21,6 +21,8 @@ class Role(StrEnum):
     LIMITER = "under-excitation limiter"
     DRIVE_TRAIN = "drive train"
     PITCH_CONTROL = "pitch control"
+    TORQUE_CONTROL = "torque control"
+    AERODYNAMICS = "aerodynamics"
     LOAD = "load"  # of a load or a shunt, which stands alone
 
 
@@ -45,6 +47,10 @@ _NAMES = {  # how the models of PSS/E's library are named, with or without the U
     Role.ELECTRICAL_CONTROL: r"REEC|WT\dE|W4E|PVE|GEWTE",
     Role.PLANT_CONTROL: r"REPC|PLNTB",
     Role.LIMITER: r"UEL|MNLEX",
+    Role.DRIVE_TRAIN: r"WTDT",
+    Role.PITCH_CONTROL: r"WTPT",
+    Role.TORQUE_CONTROL: r"WTTQ",
+    Role.AERODYNAMICS: r"WTAR",
 }
 _USER_CODES = {  # IC, the first code of a USRMDL record
     1: Role.MACHINE,

@@ -15,7 +15,16 @@ from ufls_toolkit.scenario.generators import generators_of
 from ufls_toolkit.scenario.records import plain_of, standing_records
 from ufls_toolkit.scenario.typical import NOTE as TYPICAL_NOTE
 
-_COUNTED = (Role.MACHINE, Role.CONVERTER, Role.EXCITER, Role.GOVERNOR, Role.ELECTRICAL_CONTROL, Role.PLANT_CONTROL)
+_COUNTED = (
+    Role.MACHINE,
+    Role.CONVERTER,
+    Role.EXCITER,
+    Role.GOVERNOR,
+    Role.ELECTRICAL_CONTROL,
+    Role.PLANT_CONTROL,
+    Role.TORQUE_CONTROL,
+    Role.DRIVE_TRAIN,
+)
 
 
 def own_models(case: Case) -> OwnModels:

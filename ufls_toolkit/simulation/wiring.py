@@ -22,7 +22,9 @@ _FLOW = (  # the order in which signals flow from the network
     Role.EXCITER,
     Role.GOVERNOR,
     Role.PLANT_CONTROL,
+    Role.AERODYNAMICS,
     Role.DRIVE_TRAIN,
+    Role.TORQUE_CONTROL,
     Role.ELECTRICAL_CONTROL,
     Role.PITCH_CONTROL,
 )

@@ -49,7 +49,7 @@ class ElectricalControl(Model):
         """Whether Vdip or Vup can be reached."""
         return self.Vdip > 0 or 0 < self.Vup < _NEVER_REACHED_PU
 
-    def power_range(self) -> tuple[float, float]:
+    def power_range(self, unit: Unit) -> tuple[float, float]:
         """The limits of the power order. Only a battery draws power."""
         return max(self.PMIN, 0.0), self.PMAX
 
@@ -62,10 +62,10 @@ class ElectricalControl(Model):
         """What its limits let through at the initial voltage and reactive power."""
         v, reserved = unit.start["v"], 0.0 if self.PQFLAG else unit.start["q"]
         circle = math.sqrt(max((self.Imax * v) ** 2 - reserved**2, 0.0))
-        return min(self.power_range()[1], circle, initial(_interpolated(unit["v"], self.current_table("p"))) * v)
+        return min(self.power_range(unit)[1], circle, initial(_interpolated(unit["v"], self.current_table("p"))) * v)
 
     def outputs(self, unit: Unit) -> dict[str, Value]:
-        trace, v, normal = unit.trace, lag(unit["v"], self.Trv), self._normal_voltage(unit)
+        trace, v, normal = unit.trace, lag(unit["v"], self.Trv), self.normal_voltage(unit)
         divisor = maximum(v, _LEAST_VOLTAGE_PU)
         starts = {"p": unit.start["ip_order"], "q": unit.start["iq_order"]}
         total = most_current(trace, starts["p"], starts["q"], raising_limit(unit, self, "Imax"))
@@ -79,12 +79,14 @@ class ElectricalControl(Model):
             if isinstance(table, Signal) or table < total:
                 most = minimum(most, at_least(trace, abs(starts[axis]), table))
             if axis == "p":
-                order = self._power(unit, normal) / divisor
+                demand = self._power(unit, normal)
+                order = demand / divisor
             else:
                 order = self._reactive_current(unit, v, divisor, normal, most)
                 order = order + self.injection(unit, v, normal) if self.Kqv else order
             orders[f"i{axis}_order"] = clamp(order, -most, most)
-        return orders
+        pitches = {Role.DRIVE_TRAIN, Role.PITCH_CONTROL} <= unit.others.keys()
+        return orders | {"demand": demand} if pitches else orders
 
     def _tabled_current(self, unit: Unit, v: Signal, axis: str) -> Value:
         most = _interpolated(v, points := self.current_table(axis))
@@ -94,7 +96,7 @@ class ElectricalControl(Model):
             unit.remark(Remark.ZERO_RAISING, "Ip1")
         return most
 
-    def _normal_voltage(self, unit: Unit) -> Signal | None:
+    def normal_voltage(self, unit: Unit) -> Signal | None:
         """1 between Vdip and Vup, and 0 outside, where the controls freeze."""
         if not self.watches_voltage:
             return None
@@ -102,11 +104,15 @@ class ElectricalControl(Model):
         low, high = holding(unit.trace, v.value, self.Vdip, self.Vup or OPEN)
         return clamp(minimum(v - low, high - v) / FADE_PU + 1, 0.0, 1.0)
 
+    def power_order(self, unit: Unit) -> Signal:
+        """What it is asked for, ahead of its limits."""
+        return unit.need("p_order", unit.start["p"])
+
     def _power(self, unit: Unit, normal: Signal | None) -> Signal:
         start = unit.start["p"]
         with freezing(unit.trace, normal):
-            power = unit.trace.state(start, *unit.power_limits(start, *self.power_range()))
-            rate = (unit.need("p_order", start) - power) / max(self.Tpord, SHORTEST_LAG_S)
+            power = unit.trace.state(start, *unit.power_limits(start, *self.power_range(unit)))
+            rate = (self.power_order(unit) - power) / max(self.Tpord, SHORTEST_LAG_S)
             power.rate = clamp(rate, *either_way(unit, self, "dPmin", "dPmax", "frequency"))
         if not raising_limit(unit, self, "Vup"):  # every voltage lies above it, where the order of power is frozen
             power.rate = 0.0
@@ -143,3 +149,9 @@ class ElectricalControl(Model):
     def voltage_support(self, v: Signal, reference: float) -> Signal:
         error = deadband(reference - v, -abs(self.dbd1), abs(self.dbd2))
         return clamp(error * self.Kqv, min(self.Iql1, -_IDLE_PU), max(self.Iqh1, _IDLE_PU))
+
+
+def driven_control(unit: Unit) -> ElectricalControl:
+    """The one that a plant control or a model of a turbine drives."""
+    assert isinstance(unit.driven, ElectricalControl)
+    return unit.driven

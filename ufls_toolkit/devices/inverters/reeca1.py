@@ -3,6 +3,7 @@ from __future__ import annotations
 from ufls_toolkit.devices.base import Code, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.inverters.electrical import ElectricalControl
 from ufls_toolkit.devices.signals import Remark, Signal, Value
+from ufls_toolkit.model.roles import Role
 
 
 class REECA1(ElectricalControl):
@@ -11,7 +12,10 @@ class REECA1(ElectricalControl):
     Vbias is a constant beside the voltage order, so it cancels.
     """
 
-    left_out = "the currents held after a voltage dip (Thld, Iqfrz, Thld2); the drive train's speed (PFLAG)"
+    left_out = (
+        "the currents held after a voltage dip (Thld, Iqfrz, Thld2); "
+        "PFLAG beside WTTQA1, whose order already follows the speed"
+    )
 
     Vbus: Code = 0.0
     PFFLAG: Code = 0.0
@@ -66,9 +70,27 @@ class REECA1(ElectricalControl):
     Ip4: Pu = 0.0
 
     def outputs(self, unit: Unit) -> dict[str, Value]:
-        if self.PFLAG or (self.watches_voltage and (self.Thld or self.Thld2)):
+        if self.watches_voltage and (self.Thld or self.Thld2):
             unit.remark(Remark.NOT_MODELLED)
         return super().outputs(unit)
+
+    def power_range(self, unit: Unit) -> tuple[float, float]:
+        """A steady wind with no rotor to draw on, and so no pitch that moves, has nothing more to give."""
+        low, high = super().power_range(unit)
+        no_reserve = Role.AERODYNAMICS in unit.others and Role.DRIVE_TRAIN not in unit.others
+        return low, min(high, unit.start["p"]) if no_reserve else high
+
+    def power_order(self, unit: Unit) -> Signal:
+        """The torque control's, or the plant's. PFLAG multiplies the plant's by the speed, which starts at 1 pu."""
+        start = unit.start["p_order"] = unit.start["p"]
+        turns, has_torque_control = Role.DRIVE_TRAIN in unit.others, Role.TORQUE_CONTROL in unit.others
+        if self.PFLAG and not turns:
+            unit.remark(Remark.NO_DRIVE_TRAIN, "PFLAG")
+        elif self.PFLAG and has_torque_control:
+            unit.remark(Remark.NOT_MODELLED, "PFLAG")
+        if has_torque_control:
+            return unit.need("turbine_order", start)
+        return unit["p_order"] * unit.need("shaft_speed", 1.0) if self.PFLAG and turns else unit["p_order"]
 
     def injection(self, unit: Unit, v: Signal, normal: Signal | None) -> Value:
         return 0.0 if normal is None else self.voltage_support(v, self.Vref0 or v.value) * (1 - normal)

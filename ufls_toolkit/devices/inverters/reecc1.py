@@ -34,7 +34,7 @@ class REECC1(REECB1):
     SOCmax: Pu = 1.0
     SOCmin: Pu = 0.0
 
-    def power_range(self) -> tuple[float, float]:
+    def power_range(self, unit: Unit) -> tuple[float, float]:
         empty, full = self.SOCini <= self.SOCmin or not self.T, self.SOCini >= self.SOCmax
         return max(self.PMIN, 0.0) if full else self.PMIN, min(self.PMAX, 0.0) if empty else self.PMAX
 

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from ufls_toolkit.devices.base import Code, Id, Model, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.blocks import clamp, deadband, lag, lead_lag, limited_pi
-from ufls_toolkit.devices.inverters.electrical import ElectricalControl
+from ufls_toolkit.devices.inverters.electrical import driven_control
 from ufls_toolkit.devices.inverters.parts import FADE_PU, freezing, frequency_droop
 from ufls_toolkit.devices.signals import Remark, Signal, Value, maximum, sqrt
 from ufls_toolkit.devices.zero_limits import either_way, limits_or_none
@@ -74,7 +74,7 @@ class REPCA1(Model):
         error = deadband(measured.value - measured, -abs(self.dbd1), abs(self.dbd2))
         error = clamp(error, *limits_or_none(unit, self, "emin", "emax"))
         # Limits that lie below an order of voltage are written as a change of it.
-        offset = start if _control(unit).takes_voltage and self.Qmax < start else 0.0
+        offset = start if driven_control(unit).takes_voltage and self.Qmax < start else 0.0
         running = clamp((unit["v"] - self.Vfrz) / FADE_PU + 1, 0.0, 1.0) if self.Vfrz > 0 else None
         with freezing(unit.trace, running):
             order = limited_pi(error, self.Kp, self.Ki, start, self.Qmin + offset, self.Qmax + offset)
@@ -95,9 +95,4 @@ class REPCA1(Model):
     def headroom(self, unit: Unit) -> float:
         if not (self.Fflag and self.Dup and (self.Kpg or self.Kig)):
             return 0.0
-        return max(min(self.Pmax, _control(unit).most_power(unit)) - unit.start["p"], 0.0)
-
-
-def _control(unit: Unit) -> ElectricalControl:
-    assert isinstance(unit.driven, ElectricalControl)
-    return unit.driven
+        return max(min(self.Pmax, driven_control(unit).most_power(unit)) - unit.start["p"], 0.0)

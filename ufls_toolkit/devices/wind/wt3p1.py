@@ -4,6 +4,7 @@ from ufls_toolkit.devices.base import OPEN, Degrees, Model, PerSecond, Pu, Secon
 from ufls_toolkit.devices.blocks import clamp, holding
 from ufls_toolkit.devices.inverters.parts import SHORTEST_LAG_S
 from ufls_toolkit.devices.signals import Signal, Value, maximum
+from ufls_toolkit.devices.wind.turbine import require_drive_train
 from ufls_toolkit.devices.zero_limits import raising_limit
 from ufls_toolkit.model.roles import Role
 
@@ -14,6 +15,7 @@ class WT3P1(Model):
     """The pitch of a doubly fed turbine: a PI on its speed, and one on its power above PMX."""
 
     role = Role.PITCH_CONTROL
+    drives = ("WT3E1",)
     checked_by = "PSS/E's au14 run"
 
     Tp: Seconds = 0.3
@@ -27,6 +29,7 @@ class WT3P1(Model):
     PMX: Pu = 1.0
 
     def outputs(self, unit: Unit) -> dict[str, Value]:
+        require_drive_train(unit)
         start, demand = unit.start["pitch"], unit["demand"]
         low, high = holding(unit.trace, start, self.TetaMin, self.TetaMax)
         pitched = start > self.TetaMin  # then the power that it starts with is the most
