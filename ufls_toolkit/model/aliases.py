@@ -41,6 +41,10 @@ _PLAIN_NAMES = {
     "WT3G2U": "WT3G2",
     "WT3P1U": "WT3P1",
     "WT3T1U": "WT3T1",
+    "WTARAU1": "WTARA1",
+    "WTDTAU1": "WTDTA1",
+    "WTPTAU1": "WTPTA1",
+    "WTTQAU1": "WTTQA1",
 }
 
 SHORT_FORMS = {"IEEEG1D": 23, "REGFMA1": 19}
