@@ -10,7 +10,9 @@ from released_files import V1, adaptive_folder
 from support import ROOT, ufls
 
 from ufls_toolkit import Study, adapt_scheme, convert_case, load_case, replay_scheme
+from ufls_toolkit.adaptive.first_format import _case_doubt
 from ufls_toolkit.adaptive.periods import case_digest, study_digest
+from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.model.case import SCHEMA, Column
 
 RAW, DYR = (ROOT / "cases" / f"wscc9.{ending}" for ending in ("raw", "dyr"))
@@ -163,6 +165,12 @@ def test_a_first_release_folder_is_done_again_where_it_could_be_wrong(tmp_path, 
     other_andes(monkeypatch)
     outcome = first_release(tmp_path, "snapshots-day", V1 / "snapshots", profile=None, replay=True)
     assert outcome.designed == 1 and "another version of ANDES" in warnings(outcome)
+
+
+def test_a_first_release_result_is_doubted_if_a_steam_valve_has_a_rate_limit_of_zero():
+    case = load_case("wscc9")
+    doubts = [_case_doubt(replace(case, dyr=(make_record(1, "IEEEG1", "1", UO=rate),))) for rate in (0.1, 0.0)]
+    assert doubts == ["", "it may have treated the IEEEG1 record of unit 1:1 otherwise"]
 
 
 def test_first_release_snapshots_are_kept_under_the_same_andes(tmp_path, monkeypatch):

@@ -17,7 +17,7 @@ from ufls_toolkit.adaptive.der import without_given_der
 from ufls_toolkit.adaptive.periods import Period, Plan, digest, judge_version
 from ufls_toolkit.adaptive.records import Record
 from ufls_toolkit.adaptive.store import Store
-from ufls_toolkit.devices.library import LAYOUTS, role_of
+from ufls_toolkit.devices.library import LAYOUTS, parameters, role_of
 from ufls_toolkit.importers.profile.table import ProfileRow
 from ufls_toolkit.importers.text import source_file
 from ufls_toolkit.model.aliases import plain_records
@@ -147,6 +147,7 @@ def _case_doubt(case: Case) -> str:
         if (
             misread
             or substituted
+            or (record.model == "IEEEG1" and 0 in map(parameters(record).get, ("UO", "UC")))  # it read no limit
             or (role is Role.GOVERNOR and (record.bus, record.id) in pumps)
             or {Role.MACHINE, Role.CONVERTER} <= own
             or record.text.lstrip().startswith(("'", '"'))  # a bus given by name
