@@ -36,6 +36,7 @@ class Verdict:
     backfeed_mw: float | None = None
     too_high: bool = False  # only upper limits are broken
     covered_imbalance: float | None = None  # of a planning study
+    undecided: bool = False  # only numerical failures keep it from a pass
 
 
 @dataclass(frozen=True)

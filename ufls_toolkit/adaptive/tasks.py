@@ -212,6 +212,7 @@ def _verdict(result: Result) -> Verdict:
         float(backfeed_mw(result.case, result.scheme)),
         bool(broken) and broken <= {"peak", "settling high"} and len(whole) == len(runs) and not result.unmet,
         result.covered_imbalance,
+        result.undecided,
     )
 
 

@@ -8,6 +8,7 @@ import typer
 
 from ufls_toolkit.cli import options
 from ufls_toolkit.cli.app import DyrArgument, OutOption, app, out, print_notes, progress
+from ufls_toolkit.model.errors import SolverError
 
 if TYPE_CHECKING:
     from ufls_toolkit.workflows.adapt import Adaptation
@@ -63,7 +64,7 @@ def adapt(
         )
     _print(outcome)
     out.print(f"summary.csv, changes.csv, report.html and a folder for each period are in {folder}")
-    raise typer.Exit(0 if outcome.passed else 1)
+    raise typer.Exit(0 if outcome.passed else SolverError.exit_status if outcome.undecided else 1)
 
 
 def _print(outcome: Adaptation) -> None:

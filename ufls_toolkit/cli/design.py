@@ -9,6 +9,7 @@ import typer
 
 from ufls_toolkit.cli import options
 from ufls_toolkit.cli.app import CaseArgument, DyrArgument, OutOption, app, progress
+from ufls_toolkit.model.errors import SolverError
 from ufls_toolkit.model.notes import Progress
 
 if TYPE_CHECKING:
@@ -110,4 +111,4 @@ def _finish(result: Result, out: Path) -> None:
     from ufls_toolkit.cli.summary import print_summary
 
     print_summary(result, out)
-    raise typer.Exit(0 if result.passed else 1)
+    raise typer.Exit(0 if result.passed else SolverError.exit_status if result.undecided else 1)

@@ -34,6 +34,8 @@ def print_summary(result: Result, folder: Path) -> None:
         out.print(f"PASSED {judge}: {what}.{own}", style="bold green")
         if not result.coverage:
             out.print(_NARROW)
+    elif result.undecided:
+        out.print(f"{headline(result)} {result.reason}.", style="bold red")
     elif result.coverage and 0 < result.coverage.imbalance < result.coverage.asked.imbalance:
         out.print(f"{headline(result)} They have {armed}.{own}", style="bold red")
         out.print(*(f"{rule[0].upper()}{rule[1:]}." for rule in result.unmet), sep="\n")
@@ -82,7 +84,7 @@ def _method(search: Search, result: Result) -> str:
 def _scenario(scenario: Scenario) -> str:
     found, event = scenario.verdict.assessment, scenario.event
     text = (
-        f"{'pass' if found.passed else 'FAIL'}  {event.short_label}"
+        f"{'pass' if found.passed else '????' if found.undecided else 'FAIL'}  {event.short_label}"
         f"{' (added)' if scenario.added else ''}: {event.lost_mw:,.0f} MW lost, {found.shed_mw:,.1f} MW shed, "
     )
     if found.failure:

@@ -12,7 +12,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Note, Progress, silent
 from ufls_toolkit.model.result import Run, Scenario
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.model.trajectory import Trajectory
+from ufls_toolkit.model.trajectory import Trajectory, end_alike
 from ufls_toolkit.parallel.pool import Pool
 
 
@@ -60,7 +60,7 @@ class Replays:
         if not (replay and self._setup.study.solver.replay):
             return [Scenario(event, run) for event, run in zip(events, ours, strict=True)]
         return [
-            Scenario(event, own, theirs, difference_hz(own.trajectory, theirs.trajectory))
+            Scenario(event, own, theirs, _gap_hz(own, theirs))
             for event, own, theirs in zip(events, ours, self.runs(scheme, events), strict=True)
         ]
 
@@ -70,6 +70,11 @@ def idle_workers(setup: Setup, jobs: int, scheduler: str | None) -> list[Note]:
     if (jobs > 1 or scheduler) and not (setup.study.solver.replay and (setup.events[1:] or setup.study.planning)):
         return [Note("The workers asked for are not used: they share the ANDES replays of several disturbances.")]
     return []
+
+
+def _gap_hz(ours: Run, theirs: Run) -> float | None:
+    alike = end_alike(ours.assessment.failure, theirs.assessment.failure)
+    return difference_hz(ours.trajectory, theirs.trajectory) if alike else None
 
 
 def difference_hz(ours: Trajectory, theirs: Trajectory, until_s: float = np.inf) -> float:

@@ -18,6 +18,7 @@ from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.coverage import SetAside
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.study import Planning, Relay
+from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.powerflow.graphs import distances, impedance_graph
 from ufls_toolkit.simulation.experiment import Outcome, Shedding
 
@@ -40,23 +41,23 @@ class Screen:
         self._known |= {event: self._collapse(outcome) for event, outcome in zip(new, outcomes, strict=True)}
         runs = [(event, way) for event in new if (first := self._known[event]) for way in self._other_ways(first)]
         for (event, _), outcome in zip(runs, self._bench.outcomes(runs), strict=True):
-            if not outcome.envelope.failure and not self._collapse(outcome):
+            failure = outcome.envelope.failure
+            if (not failure or failure.numerical) and not self._collapse(outcome):
                 self._known[event] = None
         return {event: found for event in events if (found := self._known[event])}
 
     def _collapse(self, outcome: Outcome) -> SetAside | None:
         run, event = outcome.envelope, outcome.experiment.system.event
-        if run.failure:
-            found = SetAside(event, run.failure.kind, run.failure.place, run.failure.time_s)
-            return None if run.failure.kind == "frequency collapse" else found
+        if failure := run.failure:
+            collapsed = failure.kind in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM)
+            return SetAside(event, failure.kind, failure.time_s, failure.bus, failure.unit) if collapsed else None
         if run.lowest_load and run.lowest_load[0] < self._least_pu:
-            return SetAside(event, f"voltage below {self._least_pu:g} pu", f"bus {run.lowest_load[1]}", run.time_s[-1])
+            return SetAside(event, f"voltage below {self._least_pu:g} pu", run.time_s[-1], run.lowest_load[1])
         return None
 
     def _other_ways(self, first: SetAside) -> Iterator[Shedding]:
-        event, grid, (kind, _, name) = first.event, self._bench.grid, first.place.partition(" ")
-        terminals = grid.wiring.terminals
-        trouble = terminals[grid.unit_names.index(name)] if kind == "unit" else grid.case.rows_of([int(name)])[0]
+        event, grid = first.event, self._bench.grid
+        terminals, trouble = grid.wiring.terminals, grid.case.rows_of([first.bus])[0]
         yield from (self._in_steps(event, 0.0, 1, share) for share in (0.0, 0.5, 1.0))
         yield self._in_steps(event, 0.15, 8, 0.16)
         near = self._distance([trouble])

@@ -13,7 +13,7 @@ from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.result import Result, Scenario
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.model.trajectory import Trajectory
+from ufls_toolkit.model.trajectory import Trajectory, member_name
 from ufls_toolkit.scenario.backfeed import backfeeding_buses
 from ufls_toolkit.scenario.models import model_uses
 from ufls_toolkit.scenario.own_models import own_models
@@ -57,8 +57,10 @@ def conclude(
         text = "Bus {1} ends at {0:.2f} pu. Taps stay as they are, and so do shunts but for a study's [[shunt]]."
         notes.append(Note(text.format(*highest), warning=True))
     for s in scenarios:
+        if s.disagreement:
+            notes.append(Note(f"The two simulators differ on {s.event.short_label}: {s.disagreement}.", warning=True))
         if s.replayed and s.replayed.trajectory.unit_trips:
-            units = some(name if " " in name else f"unit {name}" for name, _ in s.replayed.trajectory.unit_trips)
+            units = some(member_name(name) for name, _ in s.replayed.trajectory.unit_trips)
             notes.append(
                 Note(
                     f"After {s.event.short_label}, their own protection trips {units}.",

@@ -13,6 +13,10 @@ from ufls_toolkit.version import VERSION
 def headline(result: Result) -> str:
     """The verdict in one sentence, for files that travel without their report."""
     coverage = result.coverage
+    if result.undecided:
+        return (
+            "NO VERDICT: a simulator failed to converge, which says nothing of the grid. Do not apply these settings."
+        )
     if not result.passed and coverage and coverage.covered and coverage.covered is not coverage.asked:
         shown, asked = (f"{100 * fresh.imbalance:g} %" for fresh in (coverage.covered, coverage.asked))
         return f"FAILED: these settings hold only up to an imbalance of {shown}, and the study asks for {asked}."

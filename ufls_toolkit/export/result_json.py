@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,7 @@ def result_json(result: Result) -> str:
     return json_text(
         {
             "passed": result.passed,
+            "undecided": result.undecided,
             "reason": result.reason,
             "judge": judge_name(result.replayed),
             "method": search.method if search else "replay",
@@ -95,13 +96,14 @@ def result_json(result: Result) -> str:
 
 
 def _verdict(assessment: Assessment) -> dict[str, Any]:
+    failure = assessment.failure
     return {
         "passed": assessment.passed,
         "shed_mw": assessment.shed_mw,
         "nadir_hz": assessment.nadir_hz,
         "settling_hz": assessment.settling_hz,
         "reason": assessment.reason,
-        "failure": assessment.failure,
+        "failure": failure and {**asdict(failure), "place": failure.place},
         "margins": assessment.margins,
     }
 

@@ -10,6 +10,7 @@ from scipy.special import betaincinv
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.trajectory import place_name
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,13 @@ class SetAside:
 
     event: Event
     kind: str
-    place: str
     time_s: float
+    bus: int
+    unit: str = ""
+
+    @property
+    def place(self) -> str:
+        return place_name(self.bus, self.unit)
 
     @property
     def cause(self) -> str:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ufls_toolkit.model.case import Floats
-from ufls_toolkit.model.trajectory import Envelope, Failure
+from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind
 
 LONG_RUN_S = 60.0
 """Governors and slow stages have acted by then."""
@@ -132,6 +132,15 @@ class Assessment:
         return self.failure is None and all(m.margin >= 0 for m in self.margins)
 
     @property
+    def undecided(self) -> bool:
+        """Whether the simulator failed before any limit was broken, so that the run says nothing of the scheme."""
+        return bool(self.failure and self.failure.numerical) and not self._broken_on_the_way
+
+    @property
+    def _broken_on_the_way(self) -> list[Margin]:
+        return [m for m in self.margins if m.limit in ("nadir", "peak", "volts per hertz") and m.margin < 0]
+
+    @property
     def binding(self) -> Margin:
         """A sag, or else the limit broken most, or else the frequency limit kept most narrowly."""
         sagged = [m for m in self.margins if m.limit == "load voltage" and m.margin < 0]
@@ -146,12 +155,14 @@ class Assessment:
     def collapsed(self) -> bool:
         """Whether voltage or angle gave way."""
         if self.failure:
-            return self.failure.kind in ("voltage collapse", "loss of synchronism")
+            return self.failure.kind in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM)
         return any(m.limit == "load voltage" and m.margin < 0 for m in self.margins)
 
     @property
     def reason(self) -> str:
         """What ended the run, or else the limit that binds."""
+        if self.failure and self.failure.numerical and (broken := self._broken_on_the_way):
+            return str(broken[0])
         return str(self.failure or self.binding)
 
 
@@ -159,7 +170,7 @@ def assess(run: Envelope, criteria: Criteria, event_s: float) -> Assessment:
     """Judge a run whose V/Hz was timed at the criteria's levels."""
     time, failure = run.time_s, run.failure
     if failure is None and time[-1] < event_s + criteria.duration_s - 1e-6:
-        failure = Failure("no convergence", float(time[-1]), "before the end of the run")
+        failure = Failure(FailureKind.NO_CONVERGENCE, float(time[-1]), int(run.low_bus[-1]))
 
     def closest(limit: Limit, sign: int, bound: Floats, rows: slice) -> Margin:
         hz, bus = (run.low_hz[rows], run.low_bus[rows]) if sign > 0 else (run.high_hz[rows], run.high_bus[rows])

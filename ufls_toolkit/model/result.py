@@ -12,7 +12,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import ModelUse, Note, OwnModels
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.model.trajectory import Trajectory
+from ufls_toolkit.model.trajectory import Trajectory, end_alike
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Scenario:
     event: Event
     simulated: Run
     replayed: Run | None = None
-    difference_hz: float | None = None  # largest gap between the two runs at any bus and time
+    difference_hz: float | None = None  # largest gap between the two runs at any bus and time, if they end alike
     least_mw: float | None = None  # what a scheme made for this disturbance alone sheds, in the simulator
     added: bool = False  # found failing between the given disturbances, and taken into the design
 
@@ -43,6 +43,15 @@ class Scenario:
     def passed(self) -> bool:
         """Whether the run that counts keeps every limit."""
         return self.verdict.assessment.passed
+
+    @property
+    def disagreement(self) -> str:
+        """How the two simulators' runs end, if not alike; else empty."""
+        ours, theirs = self.simulated.assessment.failure, self.verdict.assessment.failure
+        if end_alike(ours, theirs):
+            return ""
+        ends = (f"ends in {failure}" if failure else "runs to the end" for failure in (theirs, ours))
+        return "ANDES {}, but the built-in simulator {}".format(*ends)
 
 
 @dataclass(frozen=True)
@@ -123,6 +132,7 @@ class Result:
     set_aside: tuple[SetAside, ...] = ()  # generated losses that are no frequency events
     coverage: Coverage | None = None  # of a planning study
     own_models: OwnModels | None = None
+    unmet_numerically: tuple[str, ...] = ()  # those of `unmet` that would be met but for failures of a simulator
 
     @property
     def fresh(self) -> Fresh | None:
@@ -138,6 +148,19 @@ class Result:
     def passed(self) -> bool:
         """True when every disturbance passes and the scheme keeps the study's rules."""
         return bool(self.scenarios) and all(scenario.passed for scenario in self.scenarios) and not self.unmet
+
+    @property
+    def undecided(self) -> bool:
+        """True when only numerical failures stand between this result and a pass, so that there is no verdict. A search
+        that was blinded by one has not shown that no scheme passes."""
+
+        def numerical(scenario: Scenario) -> bool:
+            return scenario.verdict.assessment.undecided or bool(
+                self.search and scenario.simulated.assessment.undecided
+            )
+
+        failed = [scenario for scenario in self.scenarios if not scenario.passed]
+        return bool(failed or self.unmet) and all(map(numerical, failed)) and {*self.unmet} <= {*self.unmet_numerically}
 
     @property
     def replayed(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,12 @@ COLLAPSE_DEVIATION = 0.1
 SLIP_DEG = 180.0
 """A machine that moves this far from its initial angle to its island's centre of inertia has lost synchronism."""
 
+UNDAMPED_STEP_S = 0.005
+"""The longest step where all machines are classical: the trapezoidal rule slows a swing a little, and in one that never
+dies out that adds up."""
+
+_SAME_END_S = 1.0  # near a collapse any two runs part quickly
+
 
 @dataclass(frozen=True)
 class Trip:
@@ -30,16 +36,43 @@ class Trip:
     time_s: float
 
 
+class FailureKind(StrEnum):
+    """The first three are the grid's. The last is a simulator's, and says nothing of the grid or the scheme."""
+
+    VOLTAGE_COLLAPSE = "voltage collapse"
+    LOSS_OF_SYNCHRONISM = "loss of synchronism"
+    FREQUENCY_COLLAPSE = "frequency collapse"
+    NO_CONVERGENCE = "no convergence"
+
+
 @dataclass(frozen=True)
 class Failure:
-    """Why a run ended early. A run with a failure never passes."""
+    """Why a run ended early, and where. A run with a failure never passes."""
 
-    kind: Literal["voltage collapse", "loss of synchronism", "frequency collapse", "no convergence"]
+    kind: FailureKind
     time_s: float
-    place: str  # "bus 154" or "unit 101:1"
+    bus: int
+    unit: str = ""  # BUS:ID, if it lies with a unit of that bus; other equipment has its kind first: "load 5:1"
+
+    @property
+    def numerical(self) -> bool:
+        """Whether it is the simulator that failed."""
+        return self.kind == FailureKind.NO_CONVERGENCE
+
+    @property
+    def place(self) -> str:
+        return place_name(self.bus, self.unit)
 
     def __str__(self) -> str:
-        return f"{self.kind} at {self.time_s:.2f} s, {self.place}"
+        whose = " (a numerical failure of the toolkit, not of the grid)" * self.numerical
+        return f"{self.kind} at {self.time_s:.2f} s, {self.place}{whose}"
+
+
+def end_alike(one: Failure | None, other: Failure | None) -> bool:
+    """Whether two runs both last, or fail in the same way at about the same time."""
+    if one is None or other is None:
+        return one is other
+    return one.kind == other.kind and abs(one.time_s - other.time_s) <= _SAME_END_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +130,16 @@ class Envelope:
         high = hz.max(axis=1).astype(float), run.buses[hz.argmax(axis=1)]
         sag = lowest_of(run.voltage_pu[kept][-1, at_loads], run.buses[at_loads])
         return cls(time_s, *low, *high, run.buses[at_units], flux.max(axis=0), above_s, run.shed_mw, run.failure, sag)
+
+
+def member_name(label: str) -> str:
+    """A unit, or a load or shunt whose label names its kind, for a sentence."""
+    return label if " " in label else f"unit {label}"
+
+
+def place_name(bus: int, unit: str) -> str:
+    """For a sentence: "bus 154", or "unit 101:1" if there is a unit."""
+    return member_name(unit) if unit else f"bus {bus}"
 
 
 def lowest_of(voltage_pu: NDArray[np.floating], buses: Ints) -> tuple[float, int] | None:

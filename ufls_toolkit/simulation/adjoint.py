@@ -9,27 +9,21 @@ long ones, in which fast modes would ring.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ufls_toolkit.model.case import Complexes, Flags, Floats, Ints
-from ufls_toolkit.powerflow.network import sum_by_row
+from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.simulation.experiment import Outcome
 from ufls_toolkit.simulation.grid import Grid
-from ufls_toolkit.simulation.system import zip_factor
-from ufls_toolkit.simulation.wiring import Wired, meter_rates
+from ufls_toolkit.simulation.linearised import Linearised
 
-_NUDGE = 1e-6
 _RINGING_S = 0.3
-_FORGETTING_S = 0.04  # a state that stops at its limit loses whatever change it had
-
-_Entries = Iterator[tuple[Any, Any, Any]]  # rows, columns and values, which broadcast
 
 
 @dataclass(frozen=True)
@@ -67,7 +61,7 @@ def sensitivities(outcome: Outcome, probes: Sequence[Probe], step_s: float, grow
     """
     system, snapshots, count = outcome.experiment.system, outcome.snapshots, len(probes)
     probe_s, n, load_bus = np.array([probe.time_s for probe in probes]), len(system.inside), system.grid.load_bus
-    model = _Linearised(outcome, np.concatenate([probe.signals for probe in probes]) - 2 * n)
+    model = Linearised(system, np.concatenate([probe.signals for probe in probes]) - 2 * n)
     differential, mass = model.differential[:, None], sparse.diags(model.differential.astype(float))
     p_rows, q_rows = model.place[n + load_bus], model.place[load_bus]
 
@@ -78,7 +72,8 @@ def sensitivities(outcome: Outcome, probes: Sequence[Probe], step_s: float, grow
         steps = max(math.ceil(span / max(step_s, growth * (snapshots.time_s[k - 1] - snapshots.time_s[0])) - 1e-6), 1)
         h = span / steps
         theta = 0.5 + 0.5 * min(max(h - step_s, 0.0) / _RINGING_S, 1.0)
-        lu = splu((mass - theta * h * model.jacobian(k)).T.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+        jacobian = model.jacobian(snapshots.states[k], snapshots.signals[k], outcome.connected(snapshots.time_s[k]))
+        lu = splu((mass - theta * h * jacobian).T.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
         drawn = h * model.drawn(snapshots.signals[k])
         relief_p, relief_q = drawn.real, drawn.imag
         for _ in range(steps):
@@ -93,111 +88,3 @@ def sensitivities(outcome: Outcome, probes: Sequence[Probe], step_s: float, grow
             times.append(times[-1] - h)
             totals.append(total)
     return Sensitivities(np.array(times[::-1]), np.array(totals[::-1]))
-
-
-class _Linearised:
-    """A bus's angle stands for its balance of P, and its voltage for that of Q, both positive into the bus."""
-
-    def __init__(self, outcome: Outcome, probed: Ints) -> None:
-        self._outcome, self._system = outcome, outcome.experiment.system
-        self._wiring, n = self._system.grid.wiring, len(self._system.inside)
-        self._smoothed, self._states = self._wiring.moving, self._wiring.moving + n  # where these start in z
-        kept = self._kept(probed)
-        self._fixed = len(kept)  # stands for every signal that does not move
-        self.place: Ints = np.r_[np.where(kept, np.cumsum(kept) - 1, -1), -1]
-        """Of each variable among those that are kept, or -1."""
-        index = np.arange(len(kept))
-        self.differential: Flags = ((index >= self._smoothed) | ((index >= 2 * n) & (index < 3 * n)))[kept]
-
-    def _kept(self, probed: Ints) -> Flags:
-        """Without what the event took out, or the meters that nothing reads."""
-        system, n = self._system, len(self._system.inside)
-        kept = np.zeros(self._states + len(self._wiring.initial), dtype=bool)
-        metered = np.isin(np.arange(n), probed) | any(system.study.simulation.load_frequency)
-        for wired in self._wiring.groups:
-            running = system.share[wired.group.members] > 0
-            kept[self._states + wired.states[:, running]] = True
-            kept[np.array([*wired.outputs.values()])[:, running]] = True
-            metered[wired.inputs.get("frequency", np.arange(0)) - 2 * n] = True
-        kept[: 2 * n] = np.tile(system.inside, 2)
-        kept[2 * n : 3 * n] = kept[self._smoothed : self._states] = metered & system.inside
-        return kept
-
-    def voltage_factor(self, v: Floats) -> Complexes:
-        """Demand over initial demand at each bus: P's factor + j Q's."""
-        settings, ratio = self._system.study.simulation, v / self._wiring.start[: len(v)]
-        return zip_factor(self._system.load_p, ratio) + 1j * zip_factor(settings.load_q, ratio)
-
-    def drawn(self, signals: Floats) -> Complexes:
-        """What each load's whole feeder would draw."""
-        system, grid = self._system, self._system.grid
-        rows = np.flatnonzero((grid.equipment.feeders >= 0) & (system.share > 0))
-        p, q = (signals[self._wiring.signal(name, rows)] for name in "pq")
-        own = sum_by_row(
-            grid.equipment.feeders[rows], (p + 1j * q) * (grid.rating * system.share)[rows], len(grid.load_bus)
-        )
-        return _each(system.plain_power, self.voltage_factor(signals[: len(system.inside)])[grid.load_bus]) - own
-
-    def jacobian(self, k: int) -> sparse.coo_matrix:
-        """J at a snapshot."""
-        snapshots = self._outcome.snapshots
-        connected, grid = self._outcome.connected(snapshots.time_s[k]), self._system.grid
-        entries = [*self._network(snapshots.signals[k], connected), *self._meters()]
-        rating = grid.rating * self._system.share * grid.equipment.supplied(connected)
-        for wired in self._wiring.groups:
-            entries += self._devices(wired, snapshots.states[k], snapshots.signals[k], rating)
-        flat = ([part.ravel() for part in np.broadcast_arrays(*entry)] for entry in entries)
-        rows, columns, values = (np.concatenate(part) for part in zip(*flat, strict=True))
-        rows, columns = self.place[rows], self.place[columns]
-        used = (rows >= 0) & (columns >= 0) & (values != 0)
-        return sparse.coo_matrix((values[used], (rows[used], columns[used])), shape=(len(self.differential),) * 2)
-
-    def _meters(self) -> _Entries:
-        relay, n = self._system.study.relay, len(self._system.inside)
-        places = np.array([n, self._smoothed, 2 * n])[:, None] + np.arange(n)
-        yield (
-            places[1:, None],
-            places,
-            meter_rates(relay.filter_s, relay.washout_s, self._system.grid.omega0)[..., None],
-        )
-
-    def _network(self, signals: Floats, connected: Floats) -> _Entries:
-        # S = V conj(Y V). With T_ij = V_i conj(Y_ij V_j): dS/dtheta = j (diag S - T), dS/d|V| = (diag S + T) / |V_j|.
-        system, n = self._system, len(self._system.inside)
-        y, buses, v = system.admittance.tocoo(), np.arange(n), signals[:n]
-        phasor = v * np.exp(1j * signals[n : 2 * n])
-        terms, flow = phasor[y.row] * np.conj(y.data * phasor[y.col]), phasor * np.conj(system.admittance @ phasor)
-        factor = self.voltage_factor(v)
-        by_voltage = _each(system.demand(connected), (self.voltage_factor(v + _NUDGE) - factor) / _NUDGE)
-        by_frequency = _each(
-            system.damped_demand(connected), _each(factor, complex(*system.study.simulation.load_frequency))
-        )
-        for rows, columns, outflow in (
-            (y.row, n + y.col, -1j * terms),
-            (buses, n + buses, 1j * flow),
-            (y.row, y.col, terms / v[y.col]),
-            (buses, buses, flow / v + by_voltage),
-            (buses, 2 * n + buses, by_frequency),
-        ):
-            yield from ((n + rows, columns, -outflow.real), (rows, columns, -outflow.imag))
-
-    def _devices(self, wired: Wired, states: Floats, signals: Floats, rating: Floats) -> _Entries:
-        form, values = wired.group.form, wired.evaluate(states, signals)
-        jacobian, outputs = wired.group.jacobian(values), np.array([*wired.outputs.values()])
-        for state, place in form.held.items():
-            low, high, rate = (values[node] for node in (*form.nodes[place][2:], form.rates[state]))
-            stopped = np.where(rate > 0, values[place] >= high, (rate < 0) & (values[place] <= low))
-            jacobian[state, :, stopped], jacobian[state, state, stopped] = 0.0, -1 / _FORGETTING_S
-        inputs = np.array([*wired.inputs.values()], dtype=np.int64).reshape(-1, outputs.shape[1])
-        own, inputs = self._states + wired.states, np.where(inputs < self._wiring.moving, inputs, self._fixed)
-        yield np.r_[own, outputs][:, None], np.r_[own, inputs], jacobian
-        yield outputs, outputs, -1.0
-        if "p" in wired.outputs:
-            rows, n = wired.group.members, len(self._system.inside)
-            rating, bus = rating[rows], self._wiring.terminals[rows]
-            yield from ((n + bus, wired.outputs["p"], rating), (bus, wired.outputs["q"], rating))
-
-
-def _each(a: Complexes, b: Complexes | complex) -> Complexes:
-    """P's part times P's, and Q's times Q's."""
-    return np.asarray(a.real * b.real + 1j * a.imag * b.imag, dtype=complex)

@@ -7,13 +7,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from ufls_toolkit.model.case import Complexes, Floats
-from ufls_toolkit.model.trajectory import Envelope, Failure, Trajectory, Trip, lowest_of
+from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, Trip, lowest_of
+from ufls_toolkit.simulation.device_table import device_table
 from ufls_toolkit.simulation.experiment import Experiment, Keep, Outcome, Snapshots
 from ufls_toolkit.simulation.kernel import arrays
 from ufls_toolkit.simulation.kernel.arrays import End
+from ufls_toolkit.simulation.kernel.clock import FIRST_STEP_SHARE
 from ufls_toolkit.simulation.kernel.device_code import ROWS_PER_STATE
 from ufls_toolkit.simulation.kernel.vectors import LANES, lanes_array
 from ufls_toolkit.simulation.relay_table import relay_table
+from ufls_toolkit.simulation.wiring import meter_rates
+
+_FAILURES = {
+    End.VOLTAGE_COLLAPSE: FailureKind.VOLTAGE_COLLAPSE,
+    End.LOSS_OF_SYNCHRONISM: FailureKind.LOSS_OF_SYNCHRONISM,
+    End.FREQUENCY_COLLAPSE: FailureKind.FREQUENCY_COLLAPSE,
+    End.UNSOLVED_NETWORK: FailureKind.NO_CONVERGENCE,
+    End.UNRESOLVED_UNIT: FailureKind.NO_CONVERGENCE,
+}
 
 
 def _lanes(values: Sequence[np.ndarray | Sequence[float]]) -> Floats:
@@ -34,8 +45,10 @@ class Batch:
         self._metered = np.array(keep.metered, dtype=np.int64)
         self._snapshots = [Snapshots() for _ in experiments]
         self._relay_places: list[np.ndarray] = []
-        buses, flags = self._buses(), lanes_array(5)
+        buses, flags = self._buses(), lanes_array(len(arrays.FLAGS))
         flags[[arrays.RUNNING, arrays.SWITCHED, arrays.LOST_A_UNIT], : len(experiments)] = 1.0
+        clock = lanes_array(len(arrays.CLOCK))
+        clock[[arrays.LAST_STEP, arrays.WANTED_STEP]] = FIRST_STEP_SHARE * self._grid.longest_step_s
         self.arrays = arrays.Batch(
             self._matrix(buses),
             buses,
@@ -44,8 +57,9 @@ class Batch:
             self._relays(),
             self._records(ticks, keep.flux_levels),
             flags,
+            clock,
             self._grid.study.simulation.step_s,
-            self._grid.parts,
+            self._grid.longest_step_s,
         )
 
     def _buses(self) -> arrays.Buses:
@@ -63,7 +77,7 @@ class Batch:
             direction=_lanes([np.exp(1j * theta0)]),
             smoothed=_lanes([theta0]),
             load_model=_lanes([(*system.load_p, p_factor, *settings.load_q, q_factor) for system in systems]),
-            meter=grid.meter,
+            meter=meter_rates(grid.study.relay.filter_s, grid.study.relay.washout_s, grid.omega0),
         )
 
     def _matrix(self, buses: arrays.Buses) -> arrays.Matrix:
@@ -78,7 +92,8 @@ class Batch:
 
         network = _lanes([entries(experiment) for experiment in self._experiments])
         network[place] += buses.admittance
-        return arrays.Matrix(place, start, index, network, lanes_array(len(network), 2), lanes_array(len(place), 2))
+        scratch = (lanes_array(rows, 2) for rows in (len(network), len(place), len(place)))
+        return arrays.Matrix(place, start, index, network, *scratch)
 
     def _devices(self) -> arrays.Devices:
         wiring = self._grid.wiring
@@ -90,7 +105,7 @@ class Batch:
             new[inertia[inertia >= 0], lane] = experiment.system.errors.inertia
             new[response[response >= 0], lane] = experiment.system.answers[modelled[response >= 0]]
         old[:] = new
-        return arrays.Devices(*self._grid.devices, states, new, old, lanes_array(wiring.moving), wiring.moving)
+        return arrays.Devices(*device_table(self._grid), states, new, old, lanes_array(wiring.moving), wiring.moving)
 
     def _units(self) -> arrays.Units:
         grid, table = self._grid, self._grid.units
@@ -173,16 +188,19 @@ class Batch:
         )
         metered_hz = nominal_hz * (1 + records.samples[lane, : len(time_s), : len(self._metered)].astype(float))
         trajectory = self._trajectory(lane, envelope, relays, opened_s) if self._every else None
-        return Outcome(experiment, envelope, opened_s[:count], final_v, trajectory, self._snapshots[lane], metered_hz)
+        snapshots, steps = self._snapshots[lane], int(self.arrays.clock[arrays.STEPS_TAKEN, lane])
+        return Outcome(experiment, envelope, opened_s[:count], final_v, trajectory, snapshots, metered_hz, steps)
 
     def _failure(self, lane: int) -> Failure | None:
         grid, end = self._grid, self.arrays.records.ends[lane]
         time_s = round(grid.study.simulation.event_s + float(end["time_s"]), 9)
-        if end["kind"] == End.LOSS_OF_SYNCHRONISM:
-            return Failure("loss of synchronism", time_s, f"unit {grid.unit_names[grid.modelled[end['place']]]}")
-        if end["kind"] == End.VOLTAGE_COLLAPSE:
-            return Failure("voltage collapse", time_s, f"bus {grid.buses[end['place']]}")
-        return Failure("frequency collapse", time_s, f"bus {grid.buses[end['place']]}") if end["kind"] else None
+        if end["kind"] == End.RUNNING:
+            return None
+        kind, place = _FAILURES[End(end["kind"])], int(end["place"])
+        if end["kind"] in (End.LOSS_OF_SYNCHRONISM, End.UNRESOLVED_UNIT):
+            member = grid.modelled[place]
+            return Failure(kind, time_s, int(grid.buses[grid.wiring.terminals[member]]), grid.unit_names[member])
+        return Failure(kind, time_s, int(grid.buses[place]))
 
     def _trajectory(self, lane: int, envelope: Envelope, relays: np.ndarray, opened_s: Floats) -> Trajectory:
         """Its first row is the steady state at time 0."""

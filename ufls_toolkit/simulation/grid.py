@@ -9,23 +9,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ufls_toolkit.model.case import Case, Complexes, Floats, Ints
+from ufls_toolkit.model.case import Case, Complexes, Ints
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Study
+from ufls_toolkit.model.trajectory import UNDAMPED_STEP_S
 from ufls_toolkit.powerflow.network import admittance, islands
-from ufls_toolkit.simulation.kernel.arrays import DEVICE, UNIT
-from ufls_toolkit.simulation.kernel.vectors import LANES
-from ufls_toolkit.simulation.wiring import Wired, Wiring, meter_rates
+from ufls_toolkit.simulation.kernel.arrays import UNIT
+from ufls_toolkit.simulation.wiring import SOURCES, Wiring
 
-_RATE_STEP = 1.3  # the fastest mode's rate times the step; the rule is stable up to 2, and modes move with the state
-_SWING_STEP = 0.4  # the same for an oscillation of a source, which must be accurate too
-_UNDAMPED_STEP_S = 0.005  # the trapezoidal rule slows a swing a little, and in an undamped one that adds up
 _INFINITE_S = 1e9
-_SOURCES = (Role.MACHINE, Role.CONVERTER, Role.LOAD)
 
 
 class Grid:
-    """Nothing here is compiled until a run asks for `devices`."""
+    """Nothing here is compiled."""
 
     def __init__(self, case: Case, study: Study) -> None:
         self.case, self.study, self.wiring = case, study, Wiring(case)
@@ -60,56 +56,22 @@ class Grid:
         return sparse.csr_matrix((pairs.data[rising], (pairs.row[rising], pairs.col[rising])), shape=(n, n))
 
     @cached_property
-    def _modes(self) -> list[Complexes]:
-        """For each group, [device, mode] at the initial point with its inputs held."""
-        return [_eigenvalues(wired, self.wiring) for wired in self.wiring.groups]
-
-    @cached_property
     def undamped(self) -> bool:
         """Whether all machines are classical, so that their swings never die out."""
         return all(w.group.form.model == "GENCLS" for w in self.wiring.groups if w.role is Role.MACHINE)
 
     @cached_property
-    def parts(self) -> int:
-        """Steps in one of the study's. A source takes no sub-steps, since the network must see all its states."""
-        per_second = 1 / _UNDAMPED_STEP_S if self.undamped else 0.0
-        for wired, modes in zip(self.wiring.groups, self._modes, strict=True):
-            if wired.role in _SOURCES and modes.size:
-                per_second = max(per_second, np.abs(modes).max() / _RATE_STEP, np.abs(modes.imag).max() / _SWING_STEP)
-        return max(math.ceil(per_second * self.study.simulation.step_s - 1e-6), 1)
-
-    @cached_property
-    def meter(self) -> Floats:
-        """One step of the frequency meters by the trapezoidal rule."""
-        h, relay = self.study.simulation.step_s / self.parts, self.study.relay
-        rates = meter_rates(relay.filter_s, relay.washout_s, self.omega0)
-        drive, own = rates[:, :1], rates[:, 1:]
-        return np.ascontiguousarray(np.linalg.solve(np.eye(2) - h / 2 * own, np.c_[h * drive, np.eye(2) + h / 2 * own]))
-
-    @cached_property
-    def devices(self) -> tuple[np.ndarray, Floats, Ints]:
-        """The table of devices, their constants and their wires."""
-        from ufls_toolkit.simulation.kernel.device_code import ROWS_PER_STATE, device_code
-
-        tables, constants, wires, h = [], np.zeros(0), np.zeros(0, np.int64), self.study.simulation.step_s / self.parts
-        for wired, modes in zip(self.wiring.groups, self._modes, strict=True):
-            own, rows = wired.group.constants, np.array([*wired.inputs.values(), *wired.outputs.values()])
-            table = np.zeros(len(wired.group.members), DEVICE)
-            table["advance"], table["predict"] = device_code(wired.group.form)
-            table["states"] = 8 * LANES * ROWS_PER_STATE * (wired.states[0] if len(wired.states) else 0)
-            table["constants"] = 8 * (len(constants) + len(own) * np.arange(len(table)))
-            table["wires"] = 8 * (len(wires) + len(rows) * np.arange(len(table)))
-            table["steps"] = np.maximum(np.ceil(np.abs(modes).max(axis=1, initial=0.0) * h / _RATE_STEP - 1e-6), 1)
-            tables.append(table)
-            constants, wires = np.r_[constants, own.T.ravel()], np.r_[wires, rows.T.ravel()]
-        return np.concatenate(tables), constants, wires
+    def longest_step_s(self) -> float:
+        """The study's step, or a whole part of it."""
+        step_s = self.study.simulation.step_s
+        return step_s / math.ceil(step_s / UNDAMPED_STEP_S - 1e-6) if self.undamped else step_s
 
     @cached_property
     def units(self) -> np.ndarray:
         """The table of the members that have devices, in their order."""
         wiring, rows = self.wiring, self.modelled
         own, table = [wiring.generators[row] for row in rows.tolist()], np.zeros(len(rows), UNIT)
-        sources = np.concatenate([w.group.members for w in wiring.groups if w.role in _SOURCES])  # these come first
+        sources = np.concatenate([w.group.members for w in wiring.groups if w.role in SOURCES])  # these come first
         table["device"], table["bus"], table["rating"] = np.argsort(sources), wiring.terminals[rows], self.rating[rows]
         table["p"], table["q"] = wiring.signal("p", rows), wiring.signal("q", rows)
         table["angle"] = np.where([g.sets_voltage for g in own], wiring.signal("angle", rows), -1)
@@ -156,9 +118,3 @@ class Grid:
     def intact(self) -> Complexes:
         """The entries with every branch in."""
         return self.entries(self.admittance)
-
-
-def _eigenvalues(wired: Wired, wiring: Wiring) -> Complexes:
-    count = len(wired.states)
-    jacobian = wired.group.jacobian(wired.evaluate(wiring.initial, wiring.start))[:count, :count]
-    return np.linalg.eigvals(jacobian.transpose(2, 0, 1)).astype(complex)

@@ -12,6 +12,8 @@ from ufls_toolkit.model.roles import Role
 from ufls_toolkit.scenario.equipment import equipment_of
 
 BUS_SIGNALS = ("v", "theta", "frequency")
+SOURCES = (Role.MACHINE, Role.CONVERTER, Role.LOAD)
+"""The roles whose devices feed the network."""
 
 _FLOW = (  # the order in which signals flow from the network
     Role.MACHINE,

@@ -33,6 +33,7 @@ class Adaptation:
     summary: pd.DataFrame
     notes: tuple[Note, ...]
     designed: int
+    undecided: bool = False  # only numerical failures keep it from a pass
 
     @property
     def passed(self) -> bool:
@@ -107,7 +108,8 @@ def adapt_scheme(
             summary, notes = ledger.write()
     if not busy and (jobs > 1 or scheduler):
         notes += (Note(f"There was nothing to do, so {'--scheduler' if scheduler else '--jobs'} is not used."),)
-    return Adaptation(summary, notes, run.published)
+    failed = [record.verdict for record in ledger.records.values() if not record.verdict.passed]
+    return Adaptation(summary, notes, run.published, bool(failed) and all(verdict.undecided for verdict in failed))
 
 
 def _snapshot_folder(case: Case | FilePath, profile: FilePath | None, out: Path) -> Path | None:

@@ -11,7 +11,15 @@ from ufls_toolkit.devices.base import Source
 from ufls_toolkit.devices.library import MODELS
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.event import Event
-from ufls_toolkit.model.trajectory import COLLAPSE_DEVIATION, COLLAPSE_PU, SLIP_DEG, Failure, Trajectory, Trip
+from ufls_toolkit.model.trajectory import (
+    COLLAPSE_DEVIATION,
+    COLLAPSE_PU,
+    SLIP_DEG,
+    Failure,
+    FailureKind,
+    Trajectory,
+    Trip,
+)
 from ufls_toolkit.powerflow.network import islands
 
 if TYPE_CHECKING:
@@ -94,25 +102,26 @@ class Recorder:
     def blackout(self, time_s: float) -> Failure | None:
         """An island with no rotor left has nothing to hold its voltage."""
         dark = ~np.isin(self._bus_island[self._inside], self._island[self._running[self._rows]])
-        return Failure("voltage collapse", time_s, f"bus {self._buses[np.argmax(dark)]}") if dark.any() else None
+        return Failure(FailureKind.VOLTAGE_COLLAPSE, time_s, int(self._buses[np.argmax(dark)])) if dark.any() else None
 
-    def breakdown(self, time_s: float, z: Floats, worst: int) -> Failure:
+    def breakdown(self, time_s: float, z: Floats, worst: int, *, solvable: bool) -> Failure:
         """A step with no solution. Where the network is what has none, its voltage has collapsed."""
-        place, model = self._grid.owner(worst)
-        if model == "Bus" or (model in MODELS and issubclass(MODELS[model], Source)):
-            return Failure("voltage collapse", time_s, f"bus {self._buses[np.argmin(z[self._voltage_at])]}")
-        return Failure("no convergence", time_s, place)
+        bus, unit, model = self._grid.owner(worst)
+        if not solvable and (model == "Bus" or (model in MODELS and issubclass(MODELS[model], Source))):
+            return Failure(FailureKind.VOLTAGE_COLLAPSE, time_s, int(self._buses[np.argmin(z[self._voltage_at])]))
+        return Failure(FailureKind.NO_CONVERGENCE, time_s, bus, unit)
 
     def failure(self, time_s: float, z: Floats) -> Failure | None:
         v = z[self._voltage_at]
         if not v.min() >= COLLAPSE_PU:
-            return Failure("voltage collapse", time_s, f"bus {self._buses[np.argmin(v)]}")
+            return Failure(FailureKind.VOLTAGE_COLLAPSE, time_s, int(self._buses[np.argmin(v)]))
         slip = self._slip_deg(z)
         if not slip.max() < SLIP_DEG:
-            return Failure("loss of synchronism", time_s, f"unit {self._grid.units[self._rows[np.argmax(slip)]].label}")
+            bus, unit, _ = self._grid.unit_owner(self._rows[np.argmax(slip)])
+            return Failure(FailureKind.LOSS_OF_SYNCHRONISM, time_s, bus, unit)
         deviation = np.abs(z[self._frequency_at] - 1)
         if not deviation.max() < COLLAPSE_DEVIATION:
-            return Failure("frequency collapse", time_s, f"bus {self._buses[np.argmax(deviation)]}")
+            return Failure(FailureKind.FREQUENCY_COLLAPSE, time_s, int(self._buses[np.argmax(deviation)]))
         return None
 
     def trajectory(self, trips: tuple[Trip, ...], failure: Failure | None) -> Trajectory:

@@ -18,7 +18,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Progress, silent, some
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.model.trajectory import Failure, Trajectory
+from ufls_toolkit.model.trajectory import UNDAMPED_STEP_S, Failure, Trajectory, place_name
 from ufls_toolkit.scenario.changes import with_errors
 from ufls_toolkit.validation.andes.recorder import Recorder
 from ufls_toolkit.validation.andes.relays import Protection, Relays
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from ufls_toolkit.validation.andes.system import AndesGrid
 
 LONGEST_STEP_S = 0.05
-_UNDAMPED_STEP_S = 0.005  # the trapezoidal rule slows a swing a little, and in an undamped one that adds up
 _FAST_TRANSIENT_S = 0.3  # the step stays at its shortest for this long after a switching
 _STEP_ERROR_HZ = 7e-5  # how far a speed may end from its extrapolation, which goes as the step cubed
 _FLAT_RESIDUAL = 1e-4
@@ -134,12 +133,12 @@ class _Run:
 
     def _not_flat(self, addresses: np.ndarray) -> SolverError:
         owners = dict.fromkeys(self._grid.owner(int(address)) for address in addresses[:200])
-        devices = some(f"{place} ({model})" for place, model in owners)
+        devices = some(f"{place_name(bus, unit)} ({model})" for bus, unit, model in owners)
         return SolverError(f"the system does not start flat in ANDES; check the dynamic data of {devices}")
 
     def _follow(self, end_s: float, progress: Progress) -> Failure | None:
         stepper, record, longest = self._stepper, self._record, self._longest_stride()
-        parts = 1 if self._damped else math.ceil(self._tick_s / _UNDAMPED_STEP_S - 1e-6)
+        parts = 1 if self._damped else math.ceil(self._tick_s / UNDAMPED_STEP_S - 1e-6)
         tick, stride, calm_s, report_s = 0, 1, self._event_s + _FAST_TRANSIENT_S, _REPORT_EVERY_S
         while tick < self._tick_at(end_s):
             stop_s = min(self._relays.timers.next_opening_s, self._protection.timers.next_opening_s, end_s)
@@ -147,7 +146,7 @@ class _Run:
             tick += ticks
             time_s = round(self._event_s + tick * self._tick_s, 9)
             if not all(map(stepper.advance, np.linspace(stepper.time_s, time_s, parts + 1)[1:].tolist())):
-                return record.breakdown(time_s, stepper.heading, stepper.worst)
+                return record.breakdown(time_s, stepper.heading, stepper.worst, solvable=stepper.solvable_at(time_s))
             hz, v = record.add(time_s, stepper.z)
             tripped = record.trip_slipping(time_s, stepper.z)
             if failure := record.failure(time_s, stepper.z):
@@ -175,7 +174,7 @@ class _Run:
         if failure := record.blackout(stepper.time_s):
             return failure
         if not stepper.settle(only_loads):
-            return record.breakdown(stepper.time_s, stepper.heading, stepper.worst)
+            return record.breakdown(stepper.time_s, stepper.heading, stepper.worst, solvable=False)
         return record.failure(stepper.time_s, stepper.z)
 
 

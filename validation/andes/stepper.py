@@ -71,6 +71,13 @@ class Stepper:
         middle_s = (self.time_s + time_s) / 2
         return halvings < _MOST_HALVINGS and self.advance(middle_s, halvings + 1) and self.advance(time_s, halvings + 1)
 
+    def solvable_at(self, time_s: float) -> bool:
+        """After a step has failed: whether the network has a solution for the states as they are heading for this time.
+        If it has, the failure was the method's. The stepper cannot go on afterwards."""
+        moving = self._dynamic & ~self._equations.frozen
+        self.z = self.z + (time_s - self.time_s) * self.rates * moving / np.where(moving, self._lag_s, 1.0)
+        return self.settle(only_loads=False) and bool(self.z[self._equations.voltage_at].min() >= COLLAPSE_PU)
+
     def _extrapolate(self, time_s: float) -> Floats:
         guess = self.z.copy()
         for t, z in self._past[:-1]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,12 @@ _BALANCE_PU = 1e-5
 
 Handle = tuple[str, int]
 """An ANDES model's name and a device's place in it."""
+
+
+class Owner(NamedTuple):
+    bus: int
+    unit: str  # empty for the bus's own variables
+    model: str
 
 
 class AndesGrid:
@@ -207,19 +213,21 @@ class AndesGrid:
             min(2 * unit.generator.inertia_s, INFINITE_M_S) * unit.share,
         )
 
-    def owner(self, address: int) -> tuple[str, str]:
-        """Where a variable belongs, as `bus 154` or `unit 101:1`, and its model."""
+    def owner(self, address: int) -> Owner:
+        """Where a variable belongs."""
         dae, added = self.system.dae, self.equations.added
         if address >= added.first:
-            row, name = added.owners[address - added.first]
-            return f"unit {self.units[row].label}", name
+            return self.unit_owner(*added.owners[address - added.first])
         model, variable = dae.x_map[address] if address < dae.n else dae.y_map[address - dae.n]
         handle = model.class_name, int(np.flatnonzero(variable.a == address - dae.n * (address >= dae.n))[0])
         table, row = next(key for key, parts in self._parts.items() if handle in parts)
         if table == "buses":
-            return f"bus {self.case.buses['bus'].iloc[row]}", model.class_name
+            return Owner(int(self.case.buses["bus"].iloc[row]), "", model.class_name)
         role = next(role for role, linked in self._linked[row].items() if linked == handle)
-        return f"unit {self.units[row].label}", self.units[row].generator.devices[role].form.model
+        return self.unit_owner(row, self.units[row].generator.devices[role].form.model)
+
+    def unit_owner(self, row: int, model: str = "") -> Owner:
+        return Owner(int(self.case.buses["bus"].iloc[self.terminals[row]]), self.units[row].label, model)
 
     def apply(self, event: Event) -> list[int]:
         """Take out all that the event loses, and return the generator rows among it."""

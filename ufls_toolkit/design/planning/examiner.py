@@ -78,6 +78,12 @@ class Examiner:
             return f"only {fresh.runs} fresh draws are frequency events, and {self.planning.draws} are needed"
         return ""
 
+    def undecided(self, fresh: Fresh) -> bool:
+        """Whether the draws would not fall short if those that the simulator could not finish had passed."""
+        undecided = sum(trial.assessment.undecided for trial in fresh.trials)
+        enough = fresh.passed + undecided >= self.planning.pass_share * fresh.runs - 1e-9
+        return bool(undecided) and enough and self.tested(fresh, fresh.imbalance)
+
     def reach(self, fresh: Fresh, failing_share: float) -> float:
         """An estimate of the largest smaller range in which no more than this share would fail."""
         sizes = np.array([self.family.imbalance(trial.event) for trial in fresh.trials])

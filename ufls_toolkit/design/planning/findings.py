@@ -17,6 +17,7 @@ from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.notes import some
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.scenario.family import ERRORS, Family
 
 _MOST_TRIED = 24
@@ -86,7 +87,9 @@ def advice(setup: Setup, scheme: Scheme, failing: Sequence[Trial], fresh: Fresh)
     worth = [text for mended, text in sorted(tried, reverse=True) if mended >= max(_WORTH_SAYING * len(events), 1)]
     worth += _governors(setup)
     causes = [*(_cause(t.assessment) for t in failing), *((aside.kind, aside.place) for aside in fresh.set_aside)]
-    return (*worth, *_slipping(setup, scheme, causes, [*events, *(a.event for a in fresh.set_aside)]), *_buses(causes))
+    ends = [*(t.assessment.failure for t in failing), *fresh.set_aside]
+    units = Counter(end.unit for end in ends if end and end.kind == FailureKind.LOSS_OF_SYNCHRONISM)
+    return (*worth, *_slipping(setup, scheme, units, [*events, *(a.event for a in fresh.set_aside)]), *_buses(causes))
 
 
 def _changes(setup: Setup, scheme: Scheme, events: list[Event]) -> Iterator[tuple[str, Scheme, list[Event]]]:
@@ -115,8 +118,7 @@ def _governors(setup: Setup) -> list[str]:
     return ["governor models: no unit answers to frequency, so only the exact MW lost could be shed"]
 
 
-def _slipping(setup: Setup, scheme: Scheme, causes: list[tuple[str, str]], events: list[Event]) -> Iterator[str]:
-    units = Counter(place.removeprefix("unit ") for kind, place in causes if kind == "loss of synchronism")
+def _slipping(setup: Setup, scheme: Scheme, units: Counter[str], events: list[Event]) -> Iterator[str]:
     if not units:
         return
     grid, study = setup.grid, setup.study

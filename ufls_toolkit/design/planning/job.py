@@ -105,6 +105,7 @@ def _assessed(
     setup.notes += _notes(setup, examiner, coverage, aside)
     result = conclude(setup, scheme, scenarios, [block.pickup_s + block.breaker_s for block in scheme.blocks])
     unmets = (*result.unmet, unmet) if unmet else result.unmet
+    result = replace(result, unmet_numerically=(unmet,) if unmet and examiner.undecided(coverage.asked) else ())
     return replace(result, coverage=coverage, set_aside=(*result.set_aside, *aside), unmet=unmets)
 
 
@@ -145,6 +146,9 @@ def _notes(setup: Setup, examiner: Examiner, coverage: Coverage, aside: Sequence
         )
         text += f" is shed and are set aside: {some((f'{cause} ({count})' for cause, count in causes), 3)}."
         yield Note(f"{text} Load shedding does not protect against them.", True)
+    if undecided := [trial for trial in coverage.asked.trials if trial.assessment.undecided]:
+        each = tuple(f"{trial.event.short_label}: {trial.assessment.reason}" for trial in undecided)
+        yield Note(f"The simulator could not finish {len(each)} draws, which count as failed: {each[0]}.", True, each)
     if coverage.covered and (failing := coverage.covered.failing):
         each = tuple(f"{trial.event.short_label}: {trial.assessment.reason}" for trial in failing)
         yield Note(

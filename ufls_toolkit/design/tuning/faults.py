@@ -10,6 +10,7 @@ import numpy as np
 
 from ufls_toolkit.design.bench import Bench
 from ufls_toolkit.model.criteria import Assessment
+from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.simulation.experiment import Outcome
 
 Watched = Literal["angle", "low voltage", "high voltage", "frequency"]
@@ -38,12 +39,12 @@ def faults_of(bench: Bench, outcome: Outcome, assessment: Assessment) -> Iterato
     """Of two runs that fail, the one that lasts longer weighs less."""
     grid, run, duration_s = bench.grid, outcome.envelope, bench.criteria.duration_s
     if failure := assessment.failure:
-        since_s, name = failure.time_s - bench.event_s, failure.place.partition(" ")[2]
+        since_s = failure.time_s - bench.event_s
         severity_hz = _FAILURE_HZ * (2 - since_s / duration_s)
-        if failure.kind == "loss of synchronism":
-            yield Fault("angle", grid.unit_names.index(name), since_s, severity_hz)
-        elif failure.kind == "voltage collapse":
-            yield Fault("low voltage", int(np.argmax(grid.buses == int(name))), since_s, severity_hz)
+        if failure.kind == FailureKind.LOSS_OF_SYNCHRONISM:
+            yield Fault("angle", grid.unit_names.index(failure.unit), since_s, severity_hz)
+        elif failure.kind == FailureKind.VOLTAGE_COLLAPSE:
+            yield Fault("low voltage", int(np.argmax(grid.buses == failure.bus)), since_s, severity_hz)
         else:
             yield Fault("frequency", 0, since_s, severity_hz)
         return

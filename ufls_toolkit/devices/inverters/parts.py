@@ -66,8 +66,7 @@ class Converter(Source):
 
 
 class CurrentSource(Converter):
-    def admittance(self, unit: Unit) -> complex:
-        return super().admittance(unit) / 2  # the current turns with the voltage, but does not grow with it
+    """Its current turns with the terminal voltage, as that of the default admittance does."""
 
 
 class GridForming(Converter):

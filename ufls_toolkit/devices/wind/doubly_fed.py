@@ -33,7 +33,7 @@ class DoublyFed(CurrentSource):
     def admittance(self, unit: Unit) -> complex:
         if self.Kpll > 0:
             return 1 / (1j * self.reactance(unit))
-        return super().admittance(unit) + 0.5 / (1j * self.reactance(unit))  # it answers only to the magnitude
+        return (super().admittance(unit) + 1 / (1j * self.reactance(unit))) / 2  # it answers only to the magnitude
 
     def powers(self, unit: Unit, ip: Signal, lag_s: float) -> dict[str, Value]:
         """`lag_s` is that of the internal voltage."""

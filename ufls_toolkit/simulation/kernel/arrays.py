@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from ufls_toolkit.model.case import Floats, Ints
 
-DEVICE = np.dtype([(name, np.int64) for name in ("advance", "predict", "states", "constants", "wires", "steps")])
-"""Its code, the offsets in bytes of its data, and its sub-steps."""
+DEVICE = np.dtype(
+    [(name, np.int64) for name in ("advance", "predict", "states", "constants", "wires", "steps", "unit")]
+)
+"""Its code, the offsets in bytes of its data, its sub-steps, and for a source its row among the units, else -1."""
 
 UNIT = np.dtype(
     [
@@ -43,6 +45,8 @@ class End(IntEnum):
     VOLTAGE_COLLAPSE = 1
     LOSS_OF_SYNCHRONISM = 2
     FREQUENCY_COLLAPSE = 3
+    UNSOLVED_NETWORK = 4  # these two are the simulator's failures, not the grid's
+    UNRESOLVED_UNIT = 5
 
 
 class Matrix(NamedTuple):
@@ -55,6 +59,7 @@ class Matrix(NamedTuple):
     network: Floats  # the pivots, then the entries, without the units
     factors: Floats
     currents: Floats  # which the solution overwrites with the voltages
+    corrections: Floats  # of the voltages, in the last round
 
 
 class Buses(NamedTuple):
@@ -66,7 +71,7 @@ class Buses(NamedTuple):
     direction: Floats  # exp(j theta)
     smoothed: Floats  # the frequency meter's angle
     load_model: Floats  # rows: P's shares of impedance, current and power and its frequency factor; then Q's
-    meter: Floats  # one for all lanes: (smoothed, deviation) after a step, from (mean angle, smoothed, deviation)
+    meter: Floats  # one for all lanes: the rates of (smoothed, deviation), from (angle, smoothed, deviation)
 
 
 class Devices(NamedTuple):
@@ -125,10 +130,17 @@ class Batch(NamedTuple):
     relays: Relays
     records: Records
     flags: Floats
+    clock: Floats
     tick_s: float
-    parts: int  # steps in a tick
+    longest_step_s: float
 
 
-RUNNING, SOLVING, SWITCHED, LOST_A_UNIT, WEAKEST_BUS = range(5)
-"""Rows of the flags: the lanes that run, that are being solved, that have switched and that lost a unit; and where
-the first round of the last solution had its lowest voltage, which is the best sign of where one failed."""
+RUNNING, STEPPING, SOLVING, BEYOND_NOSE, SWITCHED, LOST_A_UNIT, WEAKEST_BUS = FLAGS = range(7)
+"""Rows of the flags: the lanes that run, that take this step, that are being solved, whose network has no solution,
+that have switched and that lost a unit; and where the first round of the last solution had its lowest voltage, which is
+the best sign of where one failed."""
+
+STEP, PER_STEP, BDF_WEIGHT, ERROR, WORST_UNIT, LAST_STEP, WANTED_STEP, LEFT, STEPS_TAKEN = CLOCK = range(9)
+"""Rows of the clock. A device reads the first three: the step h in seconds, 1 / h, and h / (h + the last step). All are
+0 at a switching. A source writes its error, over what is allowed. Then come the unit with the largest, the last step,
+the next that the error asks for, what is left of the tick, and a count."""

@@ -1,7 +1,15 @@
 """Machine code for one form of a device's equations, for the kernel to call.
 
 A step predicts by Adams-Bashforth and corrects by the trapezoidal rule, in sub-steps over which the inputs move in a
-straight line. A state then stops at its limits. Each state takes three rows: its value, its rate, and the rate before.
+straight line. Such a state takes three rows: its value, its rate, and the rate's rate.
+
+A stiff state of a source takes the second-order backward difference instead, with one Newton step from its straight
+extrapolation. Its second row is its slope s over the last step. With the rate f at the prediction and the stiffness S,
+
+    s' = s + (f - s) / (1 + h / (h + last h) + S h),        x' = x + h s'.
+
+Either kind then stops at its limits. How far a source's outputs move in the correction measures the step's error.
+
 The code goes straight to LLVM, through Numba's own binding, because a new form then costs milliseconds, not seconds.
 """
 
@@ -15,34 +23,39 @@ from typing import Any, NamedTuple
 from llvmlite import binding, ir
 
 from ufls_toolkit.devices.equations import NUMPY, Form
+from ufls_toolkit.simulation.kernel.arrays import BDF_WEIGHT, ERROR, PER_STEP, STEP
 from ufls_toolkit.simulation.kernel.cache import kept, processor
 from ufls_toolkit.simulation.kernel.vectors import DOUBLE, INTEGER, Vectors
 
 ROWS_PER_STATE = 3
+
+_POWER_TOLERANCE_PU = 2e-3  # between what the network took from a source in a step and what the source then gave
+_DRIFT_TOLERANCE_PU_S = 2e-4  # the error that a rotor's speed may gather in a second: 0.012 Hz at 60 Hz
+_ERROR_PER_CORRECTION = 1 / 6  # Milne's estimate for this pair of rules
 
 _lock = threading.Lock()
 _engines: list[Any] = []  # the code lives only as long as these
 
 
 class DeviceCode(NamedTuple):
-    """The addresses of two functions of (states, constants, wires, new, old, h, steps, on).
+    """The addresses of two functions of (states, constants, wires, new, old, clock, steps, on).
 
     `wires` has the row of each input, then of each output, in the signals at the step's end (`new`) and start (`old`).
     Only the lanes in which `on` is 1 change.
     """
 
     advance: int  # takes a step, and sets the outputs
-    predict: int  # sets p and q from the predicted states, for the network's solution
+    predict: int  # sets a source's outputs from its predicted states, for the network and the controllers
 
 
 @cache
-def device_code(form: Form) -> DeviceCode:
-    """Compiled, or taken from the cache."""
+def device_code(form: Form, stiff: tuple[int, ...] = ()) -> DeviceCode:
+    """Compiled, or taken from the cache. The stiffness of each state follows the form's own constants."""
     with _lock:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        name = f"{form.model}-{hashlib.sha256(repr(form).encode()).hexdigest()[:24]}.o"
-        code = kept(name, lambda: _machine().emit_object(binding.parse_assembly(str(_module(form)))))
+        name = f"{form.model}-{hashlib.sha256(repr((form, stiff)).encode()).hexdigest()[:24]}.o"
+        code = kept(name, lambda: _machine().emit_object(binding.parse_assembly(str(_module(form, stiff)))))
         engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()
@@ -56,62 +69,50 @@ def _machine() -> Any:
     return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
 
 
-def _module(form: Form) -> Any:
+def _module(form: Form, stiff: tuple[int, ...]) -> Any:
     module = ir.Module()
     module.triple = binding.get_process_triple()
-    _Function(module, "advance", form).advance()
-    _Function(module, "predict", form).predict()
+    _Function(module, "advance", form, stiff).advance()
+    _Function(module, "predict", form, stiff).predict()
     return module
 
 
 class _Function:
-    def __init__(self, module: Any, name: str, form: Form) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [*[INTEGER] * 5, DOUBLE, INTEGER, INTEGER])
-        function = ir.Function(module, kind, name)
+    def __init__(self, module: Any, name: str, form: Form, stiff: tuple[int, ...]) -> None:
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INTEGER] * 8), name)
         function.attributes.add("nounwind")
-        self._form, self._builder = form, ir.IRBuilder(function.append_basic_block())
+        self._form, self._stiff, self._builder = form, stiff, ir.IRBuilder(function.append_basic_block())
         self._emit, pointer = Vectors(self._builder), self._builder.inttoptr
-        states, constants, wires, new, old, self._h, self._steps, on = function.args
-        self._states, self._constants, self._new, self._old, on = (
-            pointer(address, DOUBLE.as_pointer()) for address in (states, constants, new, old, on)
+        states, constants, wires, new, old, clock, self._steps, on = function.args
+        self._states, self._constants, self._new, self._old, self._clock, on = (
+            pointer(address, DOUBLE.as_pointer()) for address in (states, constants, new, old, clock, on)
         )
         self._wires, self._on = pointer(wires, INTEGER.as_pointer()), self._emit.load(on, 0)
 
     def predict(self) -> None:
-        form = self._form
+        form, h = self._form, self._emit.load(self._clock, STEP)
         inputs = {name: self._emit.load(self._new, self._wire(k)) for k, name in enumerate(form.inputs)}
-        power = {k: place for k, (name, place) in enumerate(form.outputs) if name in ("p", "q")}
-        values = self._evaluate(self._predicted(self._h), inputs, form.needed(power.values()))
-        for k, place in power.items():
-            self._set(self._new, self._wire(len(form.inputs) + k), values[place])
+        values = self._evaluate(self._predicted(h), inputs, form.needed(dict(form.outputs).values()))
+        for k, (_, place) in enumerate(form.outputs):
+            self._set(self._new, self._wire(len(form.inputs) + k), values[place], self._on)
         self._builder.ret_void()
 
     def advance(self) -> None:
-        form, builder, emit = self._form, self._builder, self._emit
-        part = builder.fdiv(DOUBLE(1.0), builder.sitofp(self._steps, DOUBLE))
-        h, entry, loop = builder.fmul(self._h, part), builder.block, builder.append_basic_block()
+        builder, emit = self._builder, self._emit
+        count = builder.sitofp(self._steps, DOUBLE)
+        part = builder.fdiv(DOUBLE(1.0), count)
+        h = emit.multiply(emit.load(self._clock, STEP), part)
+        per_h = emit.multiply(emit.load(self._clock, PER_STEP), count)
+        entry, loop = builder.block, builder.append_basic_block()
         builder.branch(loop)
         builder.position_at_end(loop)
         due = builder.phi(INTEGER)
         left = builder.sub(due, INTEGER(1))
         back, inputs = builder.fmul(builder.sitofp(left, DOUBLE), part), {}
-        for k, name in enumerate(form.inputs):
+        for k, name in enumerate(self._form.inputs):
             new, old = (emit.load(signals, self._wire(k)) for signals in (self._new, self._old))
             inputs[name] = emit.add(new, emit.multiply(emit.subtract(old, new), back))
-
-        guess = self._evaluate(self._predicted(h), inputs, form.needed(form.rates))
-        rates, half = [self._row(k, 1) for k in range(len(form.rates))], builder.fmul(h, DOUBLE(0.5))
-        states = [
-            emit.add(self._row(k, 0), emit.multiply(emit.add(rates[k], guess[place]), half))
-            for k, place in enumerate(form.rates)
-        ]
-        values = self._evaluate(states, inputs, form.live)
-        for k, place in enumerate(form.rates):
-            state = values[form.held[k]] if k in form.held else states[k]
-            for row, value in enumerate((state, values[place], rates[k])):
-                self._set(self._states, ROWS_PER_STATE * k + row, value)
-        for k, (_, place) in enumerate(form.outputs):
-            self._set(self._new, self._wire(len(form.inputs) + k), values[place])
+        self._sub_step(inputs, h, per_h)
 
         due.add_incoming(self._steps, entry)
         due.add_incoming(left, loop)
@@ -120,20 +121,63 @@ class _Function:
         builder.position_at_end(done)
         builder.ret_void()
 
-    def _predicted(self, h: Any) -> list[Any]:
+    def _sub_step(self, inputs: dict[str, Any], h: Any, per_h: Any) -> None:
+        form, emit, outputs = self._form, self._emit, dict(self._form.outputs)
+        watched = {name: outputs[name] for name in ("p", "q", "speed") if name in outputs and "p" in outputs}
+        guess = self._evaluate(self._predicted(h), inputs, form.needed([*form.rates, *watched.values()]))
+        states = [self._corrected(k, guess[place], h) for k, place in enumerate(form.rates)]
+        values = self._evaluate(states, inputs, form.live)
+
+        moving = emit.where_less(0.0, h, self._on, 0.0)  # at a switching the rates jump, and the slopes carry on
+        for k, place in enumerate(form.rates):
+            state, first = values[form.held[k]] if k in form.held else states[k], ROWS_PER_STATE * k
+            if k in self._stiff:
+                self._set(self._states, first + 1, emit.multiply(emit.subtract(state, self._row(k, 0)), per_h), moving)
+            else:
+                turning = emit.multiply(emit.subtract(values[place], self._row(k, 1)), per_h)
+                self._set(self._states, first + 2, turning, moving)
+                self._set(self._states, first + 1, values[place], self._on)
+            self._set(self._states, first, state, self._on)
+        for k, (_, place) in enumerate(form.outputs):
+            self._set(self._new, self._wire(len(form.inputs) + k), values[place], self._on)
+        if watched:
+            moved = {name: emit.absolute(emit.subtract(values[k], guess[k])) for name, k in watched.items()}
+            emit.store(self._clock, ERROR, self._error(moved, per_h))
+
+    def _error(self, moved: dict[str, Any], per_h: Any) -> Any:
+        """A sum, so that a NaN in any part shows."""
         emit = self._emit
+        error = emit.multiply(emit.add(moved["p"], moved["q"]), 1 / _POWER_TOLERANCE_PU)
+        if "speed" not in moved:
+            return error
+        drift = emit.multiply(moved["speed"], per_h)
+        return emit.add(error, emit.multiply(drift, _ERROR_PER_CORRECTION / _DRIFT_TOLERANCE_PU_S))
+
+    def _predicted(self, h: Any) -> list[Any]:
+        emit, half = self._emit, self._emit.multiply(h, 0.5)
 
         def slope(k: int) -> Any:
-            return emit.subtract(emit.multiply(self._row(k, 1), 1.5), emit.multiply(self._row(k, 2), 0.5))
+            rate = self._row(k, 1)
+            return rate if k in self._stiff else emit.add(rate, emit.multiply(self._row(k, 2), half))
 
         return [emit.add(self._row(k, 0), emit.multiply(slope(k), h)) for k in range(len(self._form.rates))]
 
-    def _evaluate(self, states: list[Any], inputs: dict[str, Any], places: list[int]) -> dict[int, Any]:
-        def constant(k: int) -> Any:
-            return self._emit.spread(self._builder.load(self._builder.gep(self._constants, [INTEGER(k)])))
+    def _corrected(self, k: int, rate: Any, h: Any) -> Any:
+        """A state at the step's end, from its rate at the prediction."""
+        emit, before = self._emit, self._row(k, 1)
+        if k not in self._stiff:
+            return emit.add(self._row(k, 0), emit.multiply(emit.add(before, rate), emit.multiply(h, 0.5)))
+        stiffness = self._constant(sum(node[0] == "constant" for node in self._form.nodes) + k)
+        mass = emit.add(emit.add(emit.load(self._clock, BDF_WEIGHT), 1.0), emit.multiply(stiffness, h))
+        slope = emit.add(before, emit.divide(emit.subtract(rate, before), mass))
+        return emit.add(self._row(k, 0), emit.multiply(slope, h))
 
-        leaves: dict[str, Any] = {"constant": constant, "state": states.__getitem__, "input": inputs.__getitem__}
+    def _evaluate(self, states: list[Any], inputs: dict[str, Any], places: list[int]) -> dict[int, Any]:
+        leaves: dict[str, Any] = {"constant": self._constant, "state": states.__getitem__, "input": inputs.__getitem__}
         return self._form.run({name: getattr(self._emit, name) for name in NUMPY} | leaves, places)
+
+    def _constant(self, k: int) -> Any:
+        return self._emit.spread(self._builder.load(self._builder.gep(self._constants, [INTEGER(k)])))
 
     def _row(self, state: int, row: int) -> Any:
         return self._emit.load(self._states, ROWS_PER_STATE * state + row)
@@ -141,5 +185,5 @@ class _Function:
     def _wire(self, k: int) -> Any:
         return self._builder.load(self._builder.gep(self._wires, [INTEGER(k)]))
 
-    def _set(self, data: Any, row: Any, value: Any) -> None:
-        self._emit.store(data, row, self._emit.where_less(0.5, self._on, value, self._emit.load(data, row)))
+    def _set(self, data: Any, row: Any, value: Any, on: Any) -> None:
+        self._emit.store(data, row, self._emit.where_less(0.5, on, value, self._emit.load(data, row)))

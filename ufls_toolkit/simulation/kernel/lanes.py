@@ -20,7 +20,7 @@ from numba.extending import (
     type_callable,
 )
 
-from ufls_toolkit.simulation.kernel.vectors import DOUBLE, INTEGER, LANES, VECTOR, Vectors
+from ufls_toolkit.simulation.kernel.vectors import INTEGER, LANES, VECTOR, Vectors
 
 
 class _Reals(types.Type):
@@ -160,14 +160,14 @@ def call_device(
     wires: Any,
     new: Any,
     old: Any,
-    h: Any,
+    clock: Any,
     steps: Any,
     on: Any,
 ) -> Any:
     """Call a function of `device_code` by its address. The arrays are given by their addresses too."""
 
     def lowering(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [*[INTEGER] * 5, DOUBLE, INTEGER, INTEGER])
+        kind = ir.FunctionType(ir.VoidType(), [INTEGER] * 8)
         builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
 
-    return types.void(*[types.int64] * 6, types.float64, types.int64, types.int64), lowering
+    return types.void(*[types.int64] * 9), lowering

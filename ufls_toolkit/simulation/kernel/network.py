@@ -1,15 +1,20 @@
 """The bus voltages that go with the devices' states.
 
-Each lane has its own LU factors, on a shared pattern, so it may lose any units and branches. The matrix holds the
-units' and the loads' admittances; what their currents differ by is found by iteration, as a rule in one round.
+The matrix holds the units' and the loads' admittances; what their currents differ by is found by iteration, as a rule
+in one round. Further rounds are damped where they overshoot, so that they follow the voltages as a very fast transient
+would. They then fail in one of two ways. The voltages drift on and on, and the network has no solution: it is beyond
+the nose of its voltage curve. Or they do anything else, and the failure is the simulator's.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from ufls_toolkit.simulation.kernel.arrays import SOLVING, WEAKEST_BUS, Batch, Matrix
+from ufls_toolkit.model.trajectory import COLLAPSE_PU
+from ufls_toolkit.simulation.kernel.arrays import BEYOND_NOSE, SOLVING, STEPPING, WEAKEST_BUS, Batch
 from ufls_toolkit.simulation.kernel.cache import compiled
+from ufls_toolkit.simulation.kernel.factors import substitute
 from ufls_toolkit.simulation.kernel.lanes import (
     absolute,
     call_device,
@@ -25,51 +30,12 @@ from ufls_toolkit.simulation.kernel.lanes import (
 )
 from ufls_toolkit.simulation.kernel.vectors import LANES
 
-_MOST_ROUNDS = 60  # the iteration slows down only at the nose of the voltage curve
 _TOLERANCE_PU = 2e-5  # on a round's change; the error that is left is several times less
 _PU_PER_RAD = 0.05  # a turned guess turns a load's current with it, so an angle matters that much less
-
-
-@compiled
-def factorise(batch: Batch) -> None:
-    """L D U without pivoting, which the diagonal of an admittance matrix allows."""
-    matrix, units = batch.matrix, batch.units
-    lu, start, index, n = matrix.factors, matrix.start, matrix.neighbour, len(matrix.place)
-    for row in range(len(lu)):
-        put(lu, row, get(matrix.network, row))
-    for k in range(len(units.table)):
-        unit = units.table[k]
-        row = matrix.place[unit.bus]
-        put(lu, row, get(lu, row) + phasor(unit.g, unit.b) * get(units.share, k))
-    for k in range(n):
-        pivot = get(lu, k)
-        inverse = phasor(pivot.real, 0.0 - pivot.imag) * (1.0 / (pivot.real * pivot.real + pivot.imag * pivot.imag))
-        put(lu, k, inverse)
-        for a in range(start[k], start[k + 1]):
-            put(lu, n + 2 * a, get(lu, n + 2 * a) * inverse)
-        for a in range(start[k], start[k + 1]):
-            i, below, above = index[a], get(lu, n + 2 * a), get(lu, n + 2 * a + 1)
-            put(lu, i, get(lu, i) - below * above)
-            e = start[i]
-            for b in range(a + 1, start[k + 1]):
-                while index[e] != index[b]:
-                    e += 1
-                put(lu, n + 2 * e, get(lu, n + 2 * e) - get(lu, n + 2 * b) * above)
-                put(lu, n + 2 * e + 1, get(lu, n + 2 * e + 1) - below * get(lu, n + 2 * b + 1))
-
-
-@compiled
-def _substitute(matrix: Matrix) -> None:
-    lu, start, index, x, n = matrix.factors, matrix.start, matrix.neighbour, matrix.currents, len(matrix.place)
-    for k in range(n):
-        own = get(x, k)
-        for e in range(start[k], start[k + 1]):
-            put(x, index[e], get(x, index[e]) - get(lu, n + 2 * e) * own)
-    for k in range(n - 1, -1, -1):
-        own = get(x, k)
-        for e in range(start[k], start[k + 1]):
-            own = own - get(lu, n + 2 * e + 1) * get(x, index[e])
-        put(x, k, own * get(lu, k))
+_LONGEST_MOVE_PU = 0.2  # of a voltage in a damped round
+_OVERSHOOT = -0.5  # a correction that takes back this much of the last halves the damped rounds' length
+_AT_THE_NOSE = 0.9  # the iteration's gain is 1 where the network's Jacobian is singular
+_LOST_PU = COLLAPSE_PU / 2  # a voltage that drifts this low does not come back
 
 
 @compiled
@@ -77,7 +43,7 @@ def turn_guess(batch: Batch) -> None:
     """Turn each bus's direction as far as its angle has been extrapolated: exp(j d) by its series."""
     new, old, direction, n = batch.devices.new, batch.devices.old, batch.buses.direction, len(batch.matrix.place)
     for bus in range(n):
-        d = get(new, n + bus) - get(old, n + bus)
+        d = where_less(0.0, get(batch.flags, STEPPING), get(new, n + bus) - get(old, n + bus), 0.0)
         s = d * d
         cos = 1.0 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320))))
         sin = d * (1.0 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880)))))
@@ -85,7 +51,7 @@ def turn_guess(batch: Batch) -> None:
 
 
 @compiled
-def _inject(batch: Batch, h: float) -> None:
+def _inject(batch: Batch) -> None:
     """I = conj(S / V) + Y V for each bus's demand and each unit, with the Y that the matrix holds for it."""
     buses, devices, units, matrix = batch.buses, batch.devices, batch.units, batch.matrix
     new, model, n = devices.new, buses.load_model, len(matrix.place)
@@ -102,7 +68,7 @@ def _inject(batch: Batch, h: float) -> None:
         put(matrix.currents, matrix.place[bus], current * get(buses.direction, bus))
     for k in range(len(units.table)):
         unit = units.table[k]
-        run_device(batch, unit.device, devices.table[unit.device].predict, h, 1, SOLVING)
+        run_device(batch, unit.device, devices.table[unit.device].predict, 1, SOLVING)
         v, share = get(new, unit.bus), get(units.share, k)
         scale = get(units.supplied, k) * unit.rating / v
         own = phasor(get(new, unit.p), 0.0 - get(new, unit.q)) * scale + phasor(unit.g, unit.b) * v
@@ -116,7 +82,7 @@ def choose(flag: Any, then: Any, otherwise: Any) -> Any:
 
 
 @compiled
-def run_device(batch: Batch, number: int, code: int, h: float, steps: int, flag: int) -> None:
+def run_device(batch: Batch, number: int, code: int, steps: int, flag: int) -> None:
     devices = batch.devices
     device = devices.table[number]
     call_device(
@@ -126,38 +92,85 @@ def run_device(batch: Batch, number: int, code: int, h: float, steps: int, flag:
         devices.wires.ctypes.data + device.wires,
         devices.new.ctypes.data,
         devices.old.ctypes.data,
-        h,
+        batch.clock.ctypes.data,
         steps,
         batch.flags.ctypes.data + 8 * LANES * flag,
     )
 
 
 @compiled
-def solve(batch: Batch, h: float, flag: int) -> None:
-    """v and theta in the flagged lanes, for the states predicted `h` ahead. SOLVING stays set where there are none."""
+def _accept(batch: Batch, first: bool) -> Any:
+    """Take the round's voltages in the lanes that are being solved. Returns the largest change and the lowest voltage."""
     new, direction, matrix, n = batch.devices.new, batch.buses.direction, batch.matrix, len(batch.matrix.place)
-    solving = get(batch.flags, flag)
-    put(batch.flags, SOLVING, solving)
-    for done in range(_MOST_ROUNDS):
-        _inject(batch, h)
-        _substitute(matrix)
-        change, total, lowest, weakest = spread(0.0), spread(0.0), spread(2.0), spread(0.0)
-        for bus in range(n):
-            voltage, guess = get(matrix.currents, matrix.place[bus]), get(direction, bus)
-            v = sqrt(voltage.real * voltage.real + voltage.imag * voltage.imag)
-            found = voltage * (1.0 / v)
-            ahead = found * phasor(guess.real, 0.0 - guess.imag)
-            t = ahead.imag / (1.0 + ahead.real)  # the tangent of half the angle
-            s = t * t
-            angle = t * (2.0 + s * (-2 / 3 + s * (2 / 5 + s * (-2 / 7 + s * (2 / 9)))))
-            change = maximum(maximum(change, absolute(v - get(new, bus))), absolute(angle) * _PU_PER_RAD)
-            total, lowest, weakest = total + v, minimum(lowest, v), where_less(v, lowest, bus, weakest)
-            put(new, bus, where_less(0.0, solving, v, get(new, bus)))
-            put(new, n + bus, get(new, n + bus) + where_less(0.0, solving, angle, 0.0))
-            put(direction, bus, choose(solving, found, guess))
-        if not done:
-            put(batch.flags, WEAKEST_BUS, weakest)
-        solving = where_less(change + total * 0.0, _TOLERANCE_PU, 0.0, solving)  # the total is there to carry a NaN
-        put(batch.flags, SOLVING, solving)
-        if not lanes_less(0.0, solving):
-            break
+    solving = get(batch.flags, SOLVING)
+    change, total, lowest, weakest = spread(0.0), spread(0.0), spread(2.0), spread(0.0)
+    for bus in range(n):
+        voltage, guess = get(matrix.currents, matrix.place[bus]), get(direction, bus)
+        v = sqrt(voltage.real * voltage.real + voltage.imag * voltage.imag)
+        found = voltage * (1.0 / v)
+        ahead = found * phasor(guess.real, 0.0 - guess.imag)
+        t = ahead.imag / (1.0 + ahead.real)  # the tangent of half the angle
+        s = t * t
+        angle = t * (2.0 + s * (-2 / 3 + s * (2 / 5 + s * (-2 / 7 + s * (2 / 9)))))
+        change = maximum(maximum(change, absolute(v - get(new, bus))), absolute(angle) * _PU_PER_RAD)
+        total, lowest, weakest = total + v, minimum(lowest, v), where_less(v, lowest, bus, weakest)
+        put(new, bus, where_less(0.0, solving, v, get(new, bus)))
+        put(new, n + bus, get(new, n + bus) + where_less(0.0, solving, angle, 0.0))
+        put(direction, bus, choose(solving, found, guess))
+    if first:
+        put(batch.flags, WEAKEST_BUS, where_less(0.0, solving, weakest, get(batch.flags, WEAKEST_BUS)))
+    return phasor(change + total * 0.0, lowest)  # the total is there to carry a NaN
+
+
+@compiled
+def _compare(batch: Batch) -> Any:
+    """Keep the round's corrections. Returns the largest, and how much of the last round's they repeat."""
+    matrix, largest, along, before = batch.matrix, spread(0.0), spread(0.0), spread(1e-30)
+    for bus in range(len(matrix.place)):
+        guess, last = get(batch.buses.direction, bus), get(matrix.corrections, bus)
+        own = get(matrix.currents, matrix.place[bus]) * phasor(guess.real, 0.0 - guess.imag)
+        own = phasor(own.real - get(batch.devices.new, bus), own.imag)
+        put(matrix.corrections, bus, own)
+        largest = maximum(largest, own.real * own.real + own.imag * own.imag)
+        along = along + own.real * last.real + own.imag * last.imag
+        before = before + last.real * last.real + last.imag * last.imag
+    return phasor(sqrt(largest), along / before)
+
+
+@compiled
+def _shorten(batch: Batch, length: Any) -> None:
+    """Make the round's voltages those after this share of its corrections."""
+    matrix = batch.matrix
+    for bus in range(len(matrix.place)):
+        moved = get(matrix.corrections, bus) * length + phasor(get(batch.devices.new, bus), 0.0)
+        put(matrix.currents, matrix.place[bus], moved * get(batch.buses.direction, bus))
+
+
+@compiled
+def solve(batch: Batch, flag: int, plain_rounds: int, most_rounds: Any) -> None:
+    """v and theta in the flagged lanes, for the states predicted a step ahead. Where none are found, SOLVING stays
+    set, and BEYOND_NOSE says whether there are none."""
+    flags, failed, damping, length = batch.flags, spread(0.0), spread(1.0), spread(1.0)
+    put(flags, SOLVING, get(flags, flag))
+    put(flags, BEYOND_NOSE, 0.0)
+    done = 0
+    while lanes_less(0.0, get(flags, SOLVING)):
+        _inject(batch)
+        substitute(batch.matrix)
+        gain = spread(0.0)  # of an undamped round
+        if done >= plain_rounds:
+            found = _compare(batch)
+            if done > plain_rounds:
+                gain = 1.0 - (1.0 - found.imag) / length
+                damping = where_less(found.imag, _OVERSHOOT, length * 0.5, damping)
+            length = minimum(damping, _LONGEST_MOVE_PU / maximum(found.real, 1e-30))
+            _shorten(batch, length)
+        found = _accept(batch, done == 0)
+        done += 1
+        unsolved = where_less(found.real, length * _TOLERANCE_PU, 0.0, get(flags, SOLVING))
+        lost = where_less(found.imag, _LOST_PU, 1.0, 0.0)
+        given_up = unsolved * where_less(done, most_rounds, where_less(found.real, math.inf, lost, 1.0), 1.0)
+        put(flags, BEYOND_NOSE, get(flags, BEYOND_NOSE) + given_up * where_less(_AT_THE_NOSE, gain, 1.0, lost))
+        put(flags, SOLVING, unsolved - given_up)
+        failed = failed + given_up
+    put(flags, SOLVING, failed)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ufls_toolkit.model.trajectory import COLLAPSE_DEVIATION, COLLAPSE_PU, SLIP_DEG
-from ufls_toolkit.simulation.kernel.arrays import RUNNING, SOLVING, WEAKEST_BUS, Batch, End
+from ufls_toolkit.simulation.kernel.arrays import BEYOND_NOSE, RUNNING, SOLVING, WEAKEST_BUS, Batch, End
 from ufls_toolkit.simulation.kernel.cache import compiled
 from ufls_toolkit.simulation.kernel.lanes import absolute, get, lanes_less, maximum, minimum, put, spread, where_less
 from ufls_toolkit.simulation.kernel.relays import trip_unit
@@ -45,31 +45,34 @@ def record(batch: Batch, row: int) -> None:
 
 
 @compiled
-def _end(batch: Batch, lane: int, kind: End, place: int, time_s: float) -> None:
+def end_run(batch: Batch, lane: int, kind: End, place: int, time_s: float) -> None:
     if batch.flags[RUNNING, lane]:
         end = batch.records.ends[lane]
         end.kind, end.place, end.time_s, batch.flags[RUNNING, lane] = kind.value, place, time_s, 0.0
 
 
 @compiled
-def _collapse(batch: Batch, lanes: int, time_s: float) -> None:
-    for lane in range(LANES):
-        if lanes >> lane & 1:
-            _end(batch, lane, End.VOLTAGE_COLLAPSE, int(batch.flags[WEAKEST_BUS, lane]), time_s)
-
-
-@compiled
 def check_solution(batch: Batch, time_s: float) -> None:
-    """End the runs whose network has no solution."""
-    _collapse(batch, lanes_less(0.0, get(batch.flags, SOLVING)), time_s)
+    """End the runs whose network was not solved."""
+    for lane in range(LANES):
+        if batch.flags[SOLVING, lane]:
+            weakest = int(batch.flags[WEAKEST_BUS, lane])
+            if batch.flags[BEYOND_NOSE, lane]:
+                end_run(batch, lane, End.VOLTAGE_COLLAPSE, weakest, time_s)
+            else:
+                end_run(batch, lane, End.UNSOLVED_NETWORK, weakest, time_s)
 
 
 @compiled
-def check_voltages(batch: Batch, time_s: float) -> None:
+def check_voltages(batch: Batch, lanes: int, time_s: float) -> None:
+    """`lanes` has a bit for each that is to be checked."""
     lowest = spread(1.0)
     for bus in range(len(batch.matrix.place)):
         lowest = minimum(lowest, where_less(0.0, get(batch.buses.inside, bus), get(batch.devices.new, bus), 1.0))
-    _collapse(batch, lanes_less(lowest, COLLAPSE_PU), time_s)
+    collapsed = lanes & lanes_less(lowest, COLLAPSE_PU)
+    for lane in range(LANES):
+        if collapsed >> lane & 1:
+            end_run(batch, lane, End.VOLTAGE_COLLAPSE, int(batch.flags[WEAKEST_BUS, lane]), time_s)
 
 
 @compiled
@@ -78,7 +81,7 @@ def check_frequencies(batch: Batch, row: int, time_s: float) -> None:
     for lane in range(LANES):
         part = 4 * row + (0 if -envelope[4 * row, lane] > envelope[4 * row + 2, lane] else 2)
         if not abs(envelope[part, lane]) < COLLAPSE_DEVIATION:
-            _end(batch, lane, End.FREQUENCY_COLLAPSE, int(envelope[part + 1, lane]), time_s)
+            end_run(batch, lane, End.FREQUENCY_COLLAPSE, int(envelope[part + 1, lane]), time_s)
 
 
 @compiled
@@ -130,7 +133,7 @@ def _check_slip(batch: Batch, lane: int, time_s: float) -> None:
         rating += units.table[k].rating * (_slip(batch, k, lane) >= _SLIP)
         worst = k if _slip(batch, k, lane) > _slip(batch, worst, lane) else worst
     if rating > units.allowance[lane]:
-        _end(batch, lane, End.LOSS_OF_SYNCHRONISM, worst, time_s)
+        end_run(batch, lane, End.LOSS_OF_SYNCHRONISM, worst, time_s)
         return
     units.allowance[lane] -= rating
     for k in range(len(units.table)):
@@ -145,4 +148,4 @@ def check_islands(batch: Batch, lane: int, time_s: float) -> None:
     _sum_islands(batch, lane)
     for k in range(len(units.table)):
         if units.tripped_s[lane, k] == time_s and not units.sums[units.island[lane, k], 0]:
-            _end(batch, lane, End.VOLTAGE_COLLAPSE, units.table[k].bus, time_s)
+            end_run(batch, lane, End.VOLTAGE_COLLAPSE, units.table[k].bus, time_s)
