@@ -22,7 +22,7 @@ from ufls_toolkit.model.coverage import Fresh, Trial
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.scheme import Block, Scheme
-from ufls_toolkit.model.trajectory import Failure
+from ufls_toolkit.model.trajectory import Failure, FailureKind
 from ufls_toolkit.scenario.family import ERRORS, Family
 
 QUICK = {"replay": False, "compare": False}
@@ -106,7 +106,8 @@ def test_a_deficit_takes_the_same_share_of_output_and_inertia():
 @pytest.mark.parametrize(("runs", "passed"), [(300, 300), (330, 327), (20, 1)])
 def test_the_bound_is_clopper_and_pearsons(runs, passed):
     verdicts = (
-        Assessment((), 59, 60, 0, None if k < passed else Failure("no convergence", 1, "")) for k in range(runs)
+        Assessment((), 59, 60, 0, None if k < passed else Failure(FailureKind.NO_CONVERGENCE, 1, 1))
+        for k in range(runs)
     )
     fresh = Fresh(0.25, tuple(Trial(Event("any"), verdict) for verdict in verdicts))
     assert binom.sf(passed - 1, runs, fresh.bound) == pytest.approx(0.05)
@@ -186,7 +187,7 @@ def test_a_result_that_covers_a_part_says_so_in_every_file(too_little, tmp_path)
 def test_a_draw_that_only_andes_fails_is_no_pass(monkeypatch):
     def judge(self, scheme, events):
         runs = (run.trajectory for run in self._setup.bench.runs(scheme, events))
-        broken = Failure("voltage collapse", 30.0, "bus 1")
+        broken = Failure(FailureKind.VOLTAGE_COLLAPSE, 30.0, 1)
         return [replace(r, failure=broken) if e.lost_mw > 120 else r for e, r in zip(events, runs, strict=True)]
 
     scheme = ufls.design_scheme(ring(), study=planning()).scheme

@@ -14,7 +14,7 @@ from made_results import made_case, made_result
 
 import ufls_toolkit as ufls
 from ufls_toolkit.model.scheme import Block, Scheme
-from ufls_toolkit.model.trajectory import Failure
+from ufls_toolkit.model.trajectory import Failure, FailureKind
 from ufls_toolkit.report.figures import thinned
 from ufls_toolkit.report.html import render_report
 from ufls_toolkit.report.optimiser import tuning_changes
@@ -93,7 +93,7 @@ def test_the_verdict_comes_first_and_only_andes_makes_it_green():
 
 
 def test_a_run_that_collapsed_shows_no_margin_to_its_credit():
-    text = page(made_result(failure=Failure("voltage collapse", 10.0, "bus 3")))
+    text = page(made_result(failure=Failure(FailureKind.VOLTAGE_COLLAPSE, 10.0, 3)))
     assert "voltage collapse at 10.00 s, bus 3" in verdict(text)[1]
     assert "+0.200" in page(made_result()) and "+0.200" not in text
 

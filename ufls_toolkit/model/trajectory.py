@@ -25,6 +25,9 @@ UNDAMPED_STEP_S = 0.005
 """The longest step where all machines are classical: the trapezoidal rule slows a swing a little, and in one that never
 dies out that adds up."""
 
+DRIFT_TOLERANCE_PU_S = 1e-4
+"""The error of integration that a rotor's speed may gather in a second, in either simulator: 0.006 Hz at 60 Hz."""
+
 _SAME_END_S = 1.0  # near a collapse any two runs part quickly
 
 

@@ -1,7 +1,7 @@
 """How fast each state of a source returns after a nudge, with the loops through its controls and the network closed.
 
-A converter's own lag may be 0.02 s, and yet its current settles in a millisecond, because its control feeds that current,
-or the voltage that it raises, straight back with a high gain. No single device shows this.
+A converter's own lag may be 0.02 s, and yet its current settles in a millisecond, because its control feeds that
+current, or the voltage that it raises, straight back with a high gain. No single device shows this.
 """
 
 from __future__ import annotations

@@ -95,9 +95,9 @@ class Recorder:
         load_deg = np.degrees(z[self._angle_at] - z[self._terminal_at]) + self._turns_deg
         return np.maximum(np.degrees(np.abs(moved - centre[self._island])), np.abs(load_deg)) * running
 
-    def speed_change_hz(self, change: Floats) -> float:
+    def speed_change_pu(self, change: Floats) -> float:
         """The largest change of a rotor's speed in a change of all variables."""
-        return float(np.abs(change[self._speed_at]).max(initial=0.0)) * self._nominal_hz
+        return float(np.abs(change[self._speed_at]).max(initial=0.0))
 
     def blackout(self, time_s: float) -> Failure | None:
         """An island with no rotor left has nothing to hold its voltage."""

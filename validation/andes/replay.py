@@ -22,14 +22,13 @@ from ufls_toolkit.model.trajectory import UNDAMPED_STEP_S, Failure, Trajectory, 
 from ufls_toolkit.scenario.changes import with_errors
 from ufls_toolkit.validation.andes.recorder import Recorder
 from ufls_toolkit.validation.andes.relays import Protection, Relays
+from ufls_toolkit.validation.andes.step_size import StepSize
 from ufls_toolkit.validation.andes.stepper import Stepper
 
 if TYPE_CHECKING:
     from ufls_toolkit.validation.andes.system import AndesGrid
 
 LONGEST_STEP_S = 0.05
-_FAST_TRANSIENT_S = 0.3  # the step stays at its shortest for this long after a switching
-_STEP_ERROR_HZ = 7e-5  # how far a speed may end from its extrapolation, which goes as the step cubed
 _FLAT_RESIDUAL = 1e-4
 _FLAT_HZ = 1e-3
 _FLAT_PU = 1e-3
@@ -137,16 +136,18 @@ class _Run:
         return SolverError(f"the system does not start flat in ANDES; check the dynamic data of {devices}")
 
     def _follow(self, end_s: float, progress: Progress) -> Failure | None:
-        stepper, record, longest = self._stepper, self._record, self._longest_stride()
-        parts = 1 if self._damped else math.ceil(self._tick_s / UNDAMPED_STEP_S - 1e-6)
-        tick, stride, calm_s, report_s = 0, 1, self._event_s + _FAST_TRANSIENT_S, _REPORT_EVERY_S
+        stepper, record = self._stepper, self._record
+        least_parts = 1 if self._damped else math.ceil(self._tick_s / UNDAMPED_STEP_S - 1e-6)
+        tick, size, report_s = 0, StepSize(self._tick_s, self._longest_stride(), least_parts), _REPORT_EVERY_S
         while tick < self._tick_at(end_s):
             stop_s = min(self._relays.timers.next_opening_s, self._protection.timers.next_opening_s, end_s)
-            ticks = max(min(stride, self._tick_at(stop_s) - tick), 1)
+            ticks = max(min(size.stride, self._tick_at(stop_s) - tick), 1)
             tick += ticks
             time_s = round(self._event_s + tick * self._tick_s, 9)
-            if not all(map(stepper.advance, np.linspace(stepper.time_s, time_s, parts + 1)[1:].tolist())):
-                return record.breakdown(time_s, stepper.heading, stepper.worst, solvable=stepper.solvable_at(time_s))
+            if not all(map(stepper.advance, np.linspace(stepper.time_s, time_s, size.parts + 1)[1:].tolist())):
+                heading, worst = stepper.heading, stepper.worst
+                return record.breakdown(time_s, heading, worst, solvable=stepper.solvable_at(time_s))
+            size.took(ticks, record.speed_change_pu(stepper.surprise))
             hz, v = record.add(time_s, stepper.z)
             tripped = record.trip_slipping(time_s, stepper.z)
             if failure := record.failure(time_s, stepper.z):
@@ -157,9 +158,7 @@ class _Run:
                 self._grid.take_out("generators", tripped)
                 if failure := self._settle(only_loads=not tripped):
                     return failure
-                stride, calm_s = 1, time_s + _FAST_TRANSIENT_S
-            elif time_s >= calm_s and ticks == stride:
-                stride = min(_next_stride(stride, record.speed_change_hz(stepper.surprise)), longest)
+                size.switched()
             if time_s >= report_s:
                 progress(f"ANDES: {time_s:.0f} of {end_s:g} s")
                 report_s += _REPORT_EVERY_S
@@ -176,9 +175,3 @@ class _Run:
         if not stepper.settle(only_loads):
             return record.breakdown(stepper.time_s, stepper.heading, stepper.worst, solvable=False)
         return record.failure(stepper.time_s, stepper.z)
-
-
-def _next_stride(stride: int, error_hz: float) -> int:
-    if error_hz > 2 * _STEP_ERROR_HZ:
-        return max(stride - 1, 1)
-    return stride + 1 if error_hz * ((stride + 1) / stride) ** 3 < _STEP_ERROR_HZ else stride

@@ -23,14 +23,14 @@ from typing import Any, NamedTuple
 from llvmlite import binding, ir
 
 from ufls_toolkit.devices.equations import NUMPY, Form
+from ufls_toolkit.model.trajectory import DRIFT_TOLERANCE_PU_S
 from ufls_toolkit.simulation.kernel.arrays import BDF_WEIGHT, ERROR, PER_STEP, STEP
 from ufls_toolkit.simulation.kernel.cache import kept, processor
 from ufls_toolkit.simulation.kernel.vectors import DOUBLE, INTEGER, Vectors
 
 ROWS_PER_STATE = 3
 
-_POWER_TOLERANCE_PU = 2e-3  # between what the network took from a source in a step and what the source then gave
-_DRIFT_TOLERANCE_PU_S = 2e-4  # the error that a rotor's speed may gather in a second: 0.012 Hz at 60 Hz
+_POWER_TOLERANCE_PU = 5e-4  # between what the network took from a source in a step and what the source then gave
 _ERROR_PER_CORRECTION = 1 / 6  # Milne's estimate for this pair of rules
 
 _lock = threading.Lock()
@@ -54,7 +54,7 @@ def device_code(form: Form, stiff: tuple[int, ...] = ()) -> DeviceCode:
     with _lock:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        name = f"{form.model}-{hashlib.sha256(repr((form, stiff)).encode()).hexdigest()[:24]}.o"
+        name = f"{form.model}-{hashlib.sha256(repr((form, stiff, DRIFT_TOLERANCE_PU_S)).encode()).hexdigest()[:24]}.o"
         code = kept(name, lambda: _machine().emit_object(binding.parse_assembly(str(_module(form, stiff)))))
         engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -151,7 +151,7 @@ class _Function:
         if "speed" not in moved:
             return error
         drift = emit.multiply(moved["speed"], per_h)
-        return emit.add(error, emit.multiply(drift, _ERROR_PER_CORRECTION / _DRIFT_TOLERANCE_PU_S))
+        return emit.add(error, emit.multiply(drift, _ERROR_PER_CORRECTION / DRIFT_TOLERANCE_PU_S))
 
     def _predicted(self, h: Any) -> list[Any]:
         emit, half = self._emit, self._emit.multiply(h, 0.5)

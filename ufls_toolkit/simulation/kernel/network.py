@@ -100,7 +100,7 @@ def run_device(batch: Batch, number: int, code: int, steps: int, flag: int) -> N
 
 @compiled
 def _accept(batch: Batch, first: bool) -> Any:
-    """Take the round's voltages in the lanes that are being solved. Returns the largest change and the lowest voltage."""
+    """Take the round's voltages where SOLVING is set. Returns a pair: the largest change, and the lowest voltage."""
     new, direction, matrix, n = batch.devices.new, batch.buses.direction, batch.matrix, len(batch.matrix.place)
     solving = get(batch.flags, SOLVING)
     change, total, lowest, weakest = spread(0.0), spread(0.0), spread(2.0), spread(0.0)
@@ -124,7 +124,7 @@ def _accept(batch: Batch, first: bool) -> Any:
 
 @compiled
 def _compare(batch: Batch) -> Any:
-    """Keep the round's corrections. Returns the largest, and how much of the last round's they repeat."""
+    """Keep the round's corrections. Returns a pair: the largest, and how much of the last round's they repeat."""
     matrix, largest, along, before = batch.matrix, spread(0.0), spread(0.0), spread(1e-30)
     for bus in range(len(matrix.place)):
         guess, last = get(batch.buses.direction, bus), get(matrix.corrections, bus)
