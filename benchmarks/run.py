@@ -20,6 +20,7 @@ PARTS = {
     "methods": methods.run,
     "table-ii": methods.table_two,
     "agreement": simulator.agreement,
+    "step-error": simulator.step_error,
     "speed": simulator.speed,
     "large-grids": scale.large_grids,
     "large-collocation": scale.large_collocation,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+import numpy as np
 from doc_tables import markdown, publish
 from measure import apart, cpu_s, peak_mb
 from pairs import pairs
@@ -13,14 +14,17 @@ from ufls_toolkit import UflsError, load_case
 from ufls_toolkit.design.even import even_scheme
 from ufls_toolkit.design.replays import difference_hz
 from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.model.trajectory import Trajectory
-from ufls_toolkit.simulation.experiment import Experiment, Shedding
+from ufls_toolkit.model.trajectory import Trajectory, end_alike
+from ufls_toolkit.simulation.experiment import Experiment, Keep, Shedding
 from ufls_toolkit.simulation.simulator import run_all, simulate
 from ufls_toolkit.validation.andes.replay import replay
 
 BATCH = 16
+RICH_IN_INVERTERS = 0.3  # of the MW
+FINE_STEP_S = 0.001
 
 
 def ladder(setup: Setup, total: float) -> Scheme:
@@ -29,12 +33,20 @@ def ladder(setup: Setup, total: float) -> Scheme:
 
 
 def _gap(ours: Trajectory, theirs: Trajectory) -> str:
-    """A run that collapses is compared up to a second before its end, from where any two runs part."""
-    if not ours.failure and not theirs.failure:
+    """Runs that fail alike are compared up to a second before their end, from where any two runs part."""
+    if not end_alike(ours.failure, theirs.failure):
+        return _ends(ours, theirs)
+    if not ours.failure:
         return f"{difference_hz(ours, theirs):.4f}"
     end_s = min(ours.time_s[-1], theirs.time_s[-1]) - 1.0
-    ends = " and ".join(f"{run.failure.time_s:.2f}" if run.failure else "no" for run in (ours, theirs))
-    return f"{difference_hz(ours, theirs, max(end_s, 1.0)):.4f}, ends at {ends} s"
+    return f"{difference_hz(ours, theirs, max(end_s, 1.0)):.4f}, {_ends(ours, theirs)}"
+
+
+def _ends(ours: Trajectory, theirs: Trajectory) -> str:
+    own, other = ours.failure, theirs.failure
+    if own and other and (own.kind, own.place) == (other.kind, other.place):
+        return f"{own.kind} of {own.place} at {own.time_s:.2f} and {other.time_s:.2f} s"
+    return f"ours: {own or 'lasts'}; ANDES: {other or 'lasts'}"
 
 
 def agreement_of(raw: Path, dyr: Path) -> list[str]:
@@ -66,6 +78,56 @@ def agreement(data: Path) -> None:
     rows.append([f"worst of {len(beds)} test beds", *worst, "", ""])
     heads = ["case", "5 % loss, Hz", "15 % loss, Hz", "15 % with relays, Hz", "MW shed, simulator", "MW shed, ANDES"]
     publish("simulator.md", "agreement", markdown(heads, rows))
+    inverter_grids(data)
+
+
+def _inverter_share(setup: Setup) -> float:
+    mw = np.maximum(setup.grid.output.real, 0.0) * setup.grid.is_unit
+    return float(mw @ [Role.CONVERTER in unit.devices for unit in setup.grid.wiring.generators] / mw.sum())
+
+
+def inverter_grids(data: Path) -> None:
+    """Deficits over a minute: with no relays, with a ladder of the deficit's size, and so with slipping units tripped."""
+    rows = []
+    for name, files in pairs(data / "cases").items():
+        for deficit in (0.05, 0.15):
+            strict, lenient = (
+                Setup.of(load_case(*files), Study.model_validate({"disturbance": [{"deficit": deficit}], **more}))
+                for more in ({}, {"simulation": {"slip_allowance_mva": 1e4}})
+            )
+            if (share := _inverter_share(strict)) < RICH_IN_INVERTERS:
+                break
+            cells = [
+                _gap(*(run(on.case, on.events[0], ladder(on, total), on.study, 61.0) for run in (simulate, replay)))
+                for on, total in ((strict, 0.0), (strict, deficit), (lenient, deficit))
+            ]
+            rows.append([name, f"{100 * share:.0f}", f"{100 * deficit:g}", *cells])
+            print(*rows[-1], sep="  ", flush=True)
+    heads = ["case", "inverters, %", "deficit, %", "no relays, Hz", "even ladder, Hz", "and slipping units tripped, Hz"]
+    publish("simulator.md", "inverter-grids", markdown(heads, rows))
+
+
+def step_error(data: Path) -> None:
+    """Against a tenth of the step, after the loss of each of the largest units."""
+    rows = []
+    for name, files in pairs(data / "cases").items():
+        case = load_case(*files)
+        largest = case.generators[case.generators["in_service"]].nlargest(min(len(case.generators) - 1, 8), "p_mw")
+        trips, runs = [{"trip": f"{unit.bus}:{unit.id}"} for unit in largest.itertuples()], []
+        for step_s in (Study().simulation.step_s, FINE_STEP_S):
+            on = Setup.of(case, Study.model_validate({"disturbance": trips, "simulation": {"step_s": step_s}}))
+            experiments = [Experiment(on.bench.system(event), Shedding.of(on.grid, Scheme())) for event in on.events]
+            runs.append(run_all(experiments, 10.0, Keep(round(Study().simulation.step_s / step_s))))
+        both = [(a, b) for a, b in zip(*runs, strict=True) if not (a.envelope.failure or b.envelope.failure)]
+        if both:
+            errors = (
+                max(np.nanmax(np.abs(getattr(a.trajectory, key) - getattr(b.trajectory, key))) for a, b in both)
+                for key in ("frequency_hz", "speed_hz")
+            )
+            steps = max(a.steps / (len(a.envelope.time_s) - 1) for a, _ in both)
+            rows.append([name, str(len(both)), *(f"{error:.4f}" for error in errors), f"{steps:.2f}"])
+    heads = ["case", "losses that last", "at a bus, Hz", "of a rotor, Hz", "most steps for each 0.01 s"]
+    publish("simulator.md", "step-error", markdown(heads, rows))
 
 
 def _batch(files: tuple[Path, ...], with_andes: bool) -> tuple[int, float, float, float, int]:
