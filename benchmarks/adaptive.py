@@ -21,7 +21,7 @@ from ufls_toolkit.adaptive.periods import profile_plan
 from ufls_toolkit.adaptive.records import Fixed, Record, Reference
 from ufls_toolkit.adaptive.store import Store
 from ufls_toolkit.adaptive.tasks import Task, design_period
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.start import Handover
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.importers.profile.table import profile_path

@@ -18,7 +18,7 @@ from measure import apart, cpu_s, peak_mb
 from pairs import pairs
 
 import ufls_toolkit as ufls
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.scenario.family import Family
 from ufls_toolkit.validation.andes.replay import replay
 

@@ -11,9 +11,9 @@ from measure import apart, cpu_s, peak_mb
 from pairs import pairs
 
 from ufls_toolkit import UflsError, load_case
+from ufls_toolkit.assessment.replays import difference_hz
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.even import even_scheme
-from ufls_toolkit.design.replays import difference_hz
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
@@ -87,7 +87,7 @@ def _inverter_share(setup: Setup) -> float:
 
 
 def inverter_grids(data: Path) -> None:
-    """Deficits over a minute: with no relays, with a ladder of the deficit's size, and so with slipping units tripped."""
+    """Deficits over a minute: with no relays, with a ladder of their size, and so with slipping units tripped."""
     rows = []
     for name, files in pairs(data / "cases").items():
         for deficit in (0.05, 0.15):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.case import Case, table

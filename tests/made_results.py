@@ -9,7 +9,7 @@ from ufls_toolkit.model.notes import ModelUse, Note
 from ufls_toolkit.model.result import Comparison, Epoch, Result, Run, Scenario, Search, Trial
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import Limits, Study
-from ufls_toolkit.model.trajectory import Envelope, Trajectory, Trip
+from ufls_toolkit.model.trajectory import Envelope, JudgedBuses, Trajectory, Trip
 
 
 def made_case(count=6, name="BUS", load_id="1"):
@@ -34,7 +34,14 @@ def made_run(case, scheme, criteria, dip_hz, failure=None):
     trips = tuple(Trip(block, 1.2 + 0.3 * block.stage) for block in scheme.blocks)
     buses = case.buses["bus"].to_numpy()
     run = Trajectory(time_s, buses, 60 - dip_hz * shape, 1 - 0.05 * shape, (), none, none, trips, (), failure)
-    return Run(run, assess(Envelope.of(run, 60.0, buses == 1, buses > 0, criteria.flux_levels), criteria, 1.0))
+    return Run(
+        run,
+        assess(
+            Envelope.of(run, 60.0, JudgedBuses(buses == 1, 0.0 * buses, buses > 0, 0.0 * buses), criteria.flux_levels),
+            criteria,
+            1.0,
+        ),
+    )
 
 
 def made_result(case=None, dips_hz=(0.8,), replayed=True, criteria="paper", failure=None):

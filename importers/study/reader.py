@@ -16,7 +16,8 @@ from ufls_toolkit.importers.text import read_text, source_file
 from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note
-from ufls_toolkit.model.study import Section, Study
+from ufls_toolkit.model.section import Section
+from ufls_toolkit.model.study import Study
 
 LOAD_TABLE = "load_table"
 BUILT_IN = ("planning", "ercot")

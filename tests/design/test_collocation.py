@@ -15,7 +15,7 @@ from gekko_solver import needs_gekko
 from grids import ring, setup_of
 
 from ufls_toolkit import design_scheme
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.design.collocation import engine_gekko
 from ufls_toolkit.design.collocation import optimise as module
 from ufls_toolkit.design.collocation.engine_gekko import GekkoProgram, gekko_fault

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ufls_toolkit as ufls
+from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.design.job import design_on
-from ufls_toolkit.design.replays import Replays
 from ufls_toolkit.model.case import table
 from ufls_toolkit.scenario.events import resolve
 from ufls_toolkit.scenario.losses import LossPicker

@@ -13,9 +13,9 @@ from support import ROOT
 from support import ufls as command
 
 import ufls_toolkit as ufls
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.design.planning.examiner import Examiner
-from ufls_toolkit.design.replays import Replays
-from ufls_toolkit.design.rules import broken_rules
 from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.importers.inputs import read_inputs
 from ufls_toolkit.model.coverage import Fresh, Trial

@@ -3,7 +3,7 @@ import pytest
 from grids import setup_of
 
 import ufls_toolkit as ufls
-from ufls_toolkit.design.rules import broken_rules
+from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.importers.study.reader import read_study
 
 LOADS_MW = {5: 125.0, 6: 90.0, 8: 100.0}

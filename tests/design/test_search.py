@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ufls_toolkit as ufls
-from ufls_toolkit.design.blocks import OFF
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import OFF
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.design.job import design_on
-from ufls_toolkit.design.rules import broken_rules
 from ufls_toolkit.design.tuning.points import Member
 from ufls_toolkit.design.tuning.proposals import Effort, distance_mw, propose
 from ufls_toolkit.design.tuning.tuner import Tuner
@@ -101,7 +101,7 @@ def test_it_keeps_to_volts_per_hertz_on_the_high_side_of_a_step_up():
     free = design_on(setup_of("wscc9", "3", **study(1.5)))[0]
     run = free.scenarios[0].verdict.trajectory
     on = setup_of("wscc9", "3", **study(float((run.voltage_pu * 60 / run.frequency_hz)[:, [0, 1, 3, 6]].max()) - 0.004))
-    assert set(on.grid.buses[on.bench.system(on.events[0]).at_step_ups]) == {1, 2, 4, 7}
+    assert set(on.grid.buses[on.bench.system(on.events[0]).judged.at_step_ups]) == {1, 2, 4, 7}
     assert "volts per hertz" in on.bench.trials(free.scheme, on.events)[0].assessment.reason
     assert design_on(on)[0].passed
 

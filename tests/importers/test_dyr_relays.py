@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import ufls_toolkit as ufls
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.export.relay_records import relay_records
 from ufls_toolkit.export.result import result_files

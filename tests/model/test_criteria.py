@@ -4,7 +4,7 @@ import pytest
 from ufls_toolkit.model.criteria import BUILT_IN, assess
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.study import Limits
-from ufls_toolkit.model.trajectory import Envelope, Trajectory
+from ufls_toolkit.model.trajectory import Envelope, JudgedBuses, Trajectory
 
 
 def verdict(points, criteria="paper", voltage_pu=1.0):
@@ -15,7 +15,11 @@ def verdict(points, criteria="paper", voltage_pu=1.0):
     nothing = np.zeros((len(time), 0))
     run = Trajectory(time, np.array([3, 7]), frequency, np.full(frequency.shape, voltage_pu), (), nothing, nothing)
     limits, at_units = BUILT_IN[criteria], np.array([True, False])
-    return assess(Envelope.of(run, 60.0, at_units, ~at_units, limits.flux_levels), limits, 1.0)
+    return assess(
+        Envelope.of(run, 60.0, JudgedBuses(at_units, np.zeros(2), ~at_units, np.zeros(2)), limits.flux_levels),
+        limits,
+        1.0,
+    )
 
 
 @pytest.mark.parametrize(

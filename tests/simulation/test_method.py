@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from support import ufls
 
 from ufls_toolkit import convert_case, load_case, replay_scheme
-from ufls_toolkit.design.replays import difference_hz
+from ufls_toolkit.assessment.replays import difference_hz
 from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.model.case import Case, table
 from ufls_toolkit.model.result import Scenario

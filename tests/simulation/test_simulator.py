@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ufls
 
+from ufls_toolkit.assessment.replays import difference_hz
 from ufls_toolkit.design.even import even_scheme
-from ufls_toolkit.design.replays import difference_hz
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.case import table
 from ufls_toolkit.model.dyr import DyrRecord

@@ -10,8 +10,8 @@ from ufls_toolkit.adaptive.der import without_given_der
 from ufls_toolkit.adaptive.periods import Period, Plan, digest, study_digest
 from ufls_toolkit.adaptive.records import Reference
 from ufls_toolkit.adaptive.store import Store
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.job import design_on
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.model.errors import SolverError, UflsError
 from ufls_toolkit.model.notes import Note, Progress, some
 from ufls_toolkit.model.study import Study

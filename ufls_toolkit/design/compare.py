@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ufls_toolkit.design.blocks import Blocks
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.even import conventional_thresholds, least_even
-from ufls_toolkit.design.replays import Replays
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.design.tuning.points import Member
 from ufls_toolkit.design.tuning.tuner import Tuner
 from ufls_toolkit.importers.psse.relay_records import scheme_from_dyr

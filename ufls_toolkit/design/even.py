@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ufls_toolkit.design.bench import Bench
-from ufls_toolkit.design.blocks import Blocks
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.blocks import Blocks
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.scheme import Block, Scheme

@@ -5,12 +5,12 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.rules import timing_notes
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.verdict import conclude
 from ufls_toolkit.design.planning.job import assess_planning
-from ufls_toolkit.design.replays import Replays
-from ufls_toolkit.design.rules import timing_notes
-from ufls_toolkit.design.setup import Setup
-from ufls_toolkit.design.verdict import conclude
 from ufls_toolkit.model.notes import Meter, Note, Progress, silent, some
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.scheme import Scheme

@@ -6,17 +6,17 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ufls_toolkit.design.blocks import Design
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import Design
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.verdict import conclude
 from ufls_toolkit.design.compare import comparisons, least_alone, todays_scheme
 from ufls_toolkit.design.planning.job import design_planning
-from ufls_toolkit.design.replays import Replays
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.design.start import DIRECT, Handover, design_notes, from_last, from_nothing
 from ufls_toolkit.design.tuning.further_losses import harden
 from ufls_toolkit.design.tuning.points import Member, Point
 from ufls_toolkit.design.tuning.tuner import Tuner
-from ufls_toolkit.design.verdict import conclude
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Meter, Note, Progress, silent, some
 from ufls_toolkit.model.result import Result

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from ufls_toolkit.design.blocks import OFF, Design
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import OFF, Design
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.collocation.optimise import Optimum, optimise
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.design.tuning.points import Member, Point, mean_cost
 from ufls_toolkit.design.tuning.tuner import Tuner
 from ufls_toolkit.importers.psse.relay_records import replaced_notes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from statistics import fmean
+from typing import Literal
 
 from scipy.special import betaincinv
 
@@ -23,7 +24,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class SetAside:
-    """A generated loss that collapses in voltage or angle whatever is shed, and so is no frequency event."""
+    """A loss that is beyond load shedding: with nothing shed, voltage or angle gives way before a relay could open."""
 
     event: Event
     kind: str
@@ -38,6 +39,32 @@ class SetAside:
     @property
     def cause(self) -> str:
         return f"{self.kind} at {self.time_s:.2f} s, {self.place}"
+
+
+ContingencyKind = Literal["unit", "plant", "import", "deficit", "listed"]
+
+
+@dataclass(frozen=True)
+class Contingency:
+    """One loss on exact data, with its verdict: that of ANDES if it was `replayed`."""
+
+    event: Event
+    kind: ContingencyKind
+    assessment: Assessment
+    replayed: bool = False
+    beyond: SetAside | None = None
+    accepted: bool = False  # as beyond load shedding, by a measure of the study
+
+    @property
+    def passed(self) -> bool:
+        return self.assessment.passed
+
+    @property
+    def reason(self) -> str:
+        """What ended the run, or else the limit that binds."""
+        if self.beyond:
+            return f"beyond load shedding{', and accepted as such' * self.accepted}: {self.beyond.cause}"
+        return self.assessment.reason
 
 
 @dataclass(frozen=True)
@@ -104,11 +131,16 @@ class Coverage:
     influences: tuple[Influence, ...] = ()
     binding: tuple[str, ...] = ()  # what fails beyond the covered range
     advice: tuple[str, ...] = ()
+    above_range: tuple[Event, ...] = ()  # the units, plants and imports that are too large for the study
+    losses_mw: float = 0.0  # of the network, as far as they count in the imbalance
 
     @property
     def imbalance(self) -> float:
         """The largest up to which the scheme holds."""
         return self.covered.imbalance if self.covered else 0.0
+
+    def imbalance_of(self, event: Event) -> float:
+        return (event.lost_mw - self.losses_mw) / self.load_mw
 
     @property
     def shown(self) -> Fresh:

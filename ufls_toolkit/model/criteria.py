@@ -48,6 +48,7 @@ class Criteria:
     volts_per_hz: tuple[tuple[float, float], ...] = ()
     caveat: str = ""
     least_voltage_pu: float = 0.0
+    volts_per_hz_above_mva: tuple[float, float] = (0.0, 0.0)  # it is judged at larger units, and at larger plants
 
     @property
     def flux_levels(self) -> tuple[float, ...]:
@@ -89,6 +90,7 @@ BUILT_IN = {
         settling_max_hz=60.7,
         duration_s=60.0,
         volts_per_hz=((1.18, 2.0), (1.10, 45.0)),
+        volts_per_hz_above_mva=(20.0, 75.0),
         caveat="The prc-006 figures are not confirmed against the NERC standard; a pass is no claim of compliance.",
     ),
 }
@@ -186,10 +188,12 @@ def assess(run: Envelope, criteria: Criteria, event_s: float) -> Assessment:
         margins.append(closest("peak", -1, criteria.upper.at(time - event_s), whole))
     for k, (level, allowed_s) in enumerate(criteria.volts_per_hz if len(run.flux_buses) else ()):
         worst = int(np.argmax(run.flux_above_s[k] + 1e-6 * run.flux_peak))
-        bus, spent, unit = int(run.flux_buses[worst]), float(run.flux_above_s[k, worst]), f"s above {level:g} pu"
+        bus, spent = int(run.flux_buses[worst]), float(run.flux_above_s[k, worst])
+        unit = f"s above {round(level + run.flux_credit[worst], 3):g} pu"
         margins.append(Margin("volts per hertz", allowed_s - spent, spent, allowed_s, bus, float(time[-1]), unit))
     if criteria.least_voltage_pu and run.lowest_load:
-        (v, bus), least = run.lowest_load, criteria.least_voltage_pu
+        (v, bus, credit), least = run.lowest_load, criteria.least_voltage_pu
+        least -= credit
         margins.append(Margin("load voltage", v - least, v, least, bus, float(time[-1]), "pu"))
     settling = low if low.margin <= high.margin else high
     return Assessment(tuple(margins), float(run.low_hz.min()), settling.value, run.shed_mw, failure)

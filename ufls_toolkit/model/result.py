@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ufls_toolkit.model.case import Case
-from ufls_toolkit.model.coverage import Coverage, Fresh, SetAside, Trial
+from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh, SetAside, Trial
 from ufls_toolkit.model.criteria import Assessment, Criteria
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import ModelUse, Note, OwnModels
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
@@ -129,10 +130,18 @@ class Result:
     versions: dict[str, str] = field(default_factory=dict)
     seconds: float = 0.0
     given_dyr: tuple[DyrRecord, ...] = ()  # the dynamic data as it was read
-    set_aside: tuple[SetAside, ...] = ()  # generated losses that are no frequency events
+    set_aside: tuple[SetAside, ...] = ()  # losses that are beyond load shedding
     coverage: Coverage | None = None  # of a planning study
     own_models: OwnModels | None = None
     unmet_numerically: tuple[str, ...] = ()  # those of `unmet` that would be met but for failures of a simulator
+    contingencies: tuple[Contingency, ...] = ()
+    proposed: tuple[Measure, ...] = ()  # that the proof needed, and that the study has not accepted
+    obstacles: tuple[str, ...] = ()  # why the case cannot be studied at all, each with what to change
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        """All that the proof ran with: the study's own, then those proposed."""
+        return (*self.study.measure, *self.proposed)
 
     @property
     def fresh(self) -> Fresh | None:
@@ -146,7 +155,16 @@ class Result:
 
     @property
     def passed(self) -> bool:
-        """True when every disturbance passes and the scheme keeps the study's rules."""
+        """True when every disturbance passes and the scheme keeps the study's rules, with no measure left to accept."""
+        return self._holds and not self.proposed
+
+    @property
+    def conditional(self) -> bool:
+        """True when it would pass if the proposed measures were accepted."""
+        return self._holds and bool(self.proposed)
+
+    @property
+    def _holds(self) -> bool:
         return bool(self.scenarios) and all(scenario.passed for scenario in self.scenarios) and not self.unmet
 
     @property
@@ -176,4 +194,4 @@ class Result:
     def reason(self) -> str:
         """Why the result is not a pass; empty for a pass."""
         failed = [f"{s.event.short_label}: {s.verdict.assessment.reason}" for s in self.scenarios if not s.passed]
-        return "; ".join([*failed, *self.unmet])
+        return "; ".join([*failed, *self.unmet, *(f"not yet accepted: {measure}" for measure in self.proposed)])

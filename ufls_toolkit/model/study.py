@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from ufls_toolkit.model.criteria import BUILT_IN, LONG_RUN_S, Criteria, Curve
 from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.measure import Measure
+from ufls_toolkit.model.section import Factor, Gain, Hertz, Names, NonNegative, Positive, Section, Share
 
 MOST_STAGES = 5
 """What one LDS3BL record can hold."""
@@ -16,25 +18,10 @@ MOST_STAGES = 5
 _LONGEST_RUN_S = 600.0
 _PROMPT_DELAY_S = 0.5  # 30 cycles at 60 Hz: load that goes later does little to stop a fast fall
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Factor = Annotated[float, Field(ge=0.2, le=5)]
-Gain = Annotated[float, Field(ge=-10, le=10)]
-Hertz = Annotated[float, Field(gt=30, lt=80)]
-Names = Annotated[str, BeforeValidator(lambda v: ",".join(map(str, v)) if isinstance(v, list | tuple) else str(v))]
-"""A comma-separated list, which a file may also give as a number or as an array."""
-
 Method = Literal["auto", "collocation", "direct"]
 Engine = Literal["gekko", "casadi"]
 Form = Literal["compact", "stepwise", "published"]
 Models = Literal["dyr", "classical"]
-
-
-class Section(BaseModel):
-    """A table of the study file: immutable, and strict about its keys."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Disturbance(Section):
@@ -91,6 +78,7 @@ class Planning(Section):
     pass_share: float = Field(default=0.99, ge=0.5, le=1)
     replays: int = Field(default=8, ge=1, le=200)
     seed: int = Field(default=1, ge=0)
+    count_losses: bool = True  # the imbalance is (load - generation) / load; if false, the MW lost over the load
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -113,6 +101,7 @@ class Limits(Section):
     volts_per_hz: tuple[tuple[Positive, NonNegative], ...] | None = None
     duration_s: Annotated[float, Field(ge=1, le=_LONGEST_RUN_S)] | None = None
     margin_hz: float = Field(default=0.0, ge=0, le=1)
+    volts_per_hz_above_mva: tuple[NonNegative, NonNegative] | None = None  # of a unit, and of a plant
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -144,6 +133,7 @@ class Limits(Section):
             settling_min_hz=(self.settling_min_hz or base.settling_min_hz) + self.margin_hz,
             settling_max_hz=(self.settling_max_hz or base.settling_max_hz) - self.margin_hz,
             volts_per_hz=base.volts_per_hz if self.volts_per_hz is None else self.volts_per_hz,
+            volts_per_hz_above_mva=self.volts_per_hz_above_mva or base.volts_per_hz_above_mva,
             duration_s=self.duration_s or base.duration_s,
         )
         if self.duration_s is None and (needed := [seconds for _, seconds in criteria.unreached()]):
@@ -302,7 +292,7 @@ class Simulation(Section):
     torque: Literal["power", "psse"] | None = None  # default: "psse" against PSS/E's output, else "power"
     slip_allowance_mva: NonNegative = 0.0  # units up to this rating in all may lose synchronism without failing a run
     baseload: bool = True  # obey the BASLOD flags of a raw file
-    hold_to_pmax: bool = False  # no governor takes its unit above the case's maximum output
+    hold_to_pmax: bool = False  # no governor goes above the case's maximum output; a planning study's default is true
     under_excitation_limit: bool = False  # a typical limiter for each regulated machine that has none
     frequency_hz: Hertz | None = None  # for a case whose format does not state it
 
@@ -357,6 +347,16 @@ class Study(Section):
     solver: Solver = Solver()
     planning: Planning | None = None
     shunt: tuple[ShuntRule, ...] = ()
+    measure: tuple[Measure, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _held_in_planning(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or (given.get("planning") is None and given.get("extends") != "planning"):
+            return given
+        own = given.get("simulation") or {}
+        own = own.model_dump(exclude_unset=True) if isinstance(own, Simulation) else own
+        return given | {"simulation": {"hold_to_pmax": True} | own if isinstance(own, dict) else own}
 
     @model_validator(mode="before")
     @classmethod

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,6 +104,35 @@ class Trajectory:
         return float(sum(trip.block.mw for trip in self.trips))
 
 
+class Sag(NamedTuple):
+    """The load bus that ends a run nearest to its least voltage."""
+
+    voltage_pu: float
+    bus: int
+    credit_pu: float
+
+
+class JudgedBuses(NamedTuple):
+    """Where voltage is judged, by bus. One that breaks a limit before the event has a credit: its limit is moved by
+    that much, so that it is judged on how much worse it gets."""
+
+    at_step_ups: Flags  # for V/Hz
+    flux_credit: Floats
+    at_loads: Flags  # for a sag
+    sag_credit: Floats
+
+    def within(self, buses: Flags) -> JudgedBuses:
+        return JudgedBuses(
+            self.at_step_ups[buses], self.flux_credit[buses], self.at_loads[buses], self.sag_credit[buses]
+        )
+
+    def sag(self, voltage_pu: NDArray[np.floating], buses: Ints) -> Sag | None:
+        if not self.at_loads.any():
+            return None
+        row = np.where(self.at_loads, voltage_pu + self.sag_credit, np.inf).argmin()
+        return Sag(float(voltage_pu[row]), int(buses[row]), float(self.sag_credit[row]))
+
+
 @dataclass(frozen=True, eq=False)
 class Envelope:
     """All of a run that its verdict needs: the lowest and the highest bus frequency at each instant, and V/Hz."""
@@ -117,22 +147,23 @@ class Envelope:
     flux_above_s: Floats  # [level, bus]
     shed_mw: float
     failure: Failure | None
-    lowest_load: tuple[float, int] | None = None  # the lowest voltage of a load bus at the end, and that bus
+    lowest_load: Sag | None
+    flux_credit: Floats  # what was taken off each bus's V/Hz
 
     @classmethod
-    def of(
-        cls, run: Trajectory, nominal_hz: float, at_units: Flags, at_loads: Flags, levels: Sequence[float]
-    ) -> Envelope:
-        """`at_units` marks the bus columns whose V/Hz is timed above each of the `levels`."""
+    def of(cls, run: Trajectory, nominal_hz: float, judged: JudgedBuses, levels: Sequence[float]) -> Envelope:
+        """`judged` is by the run's bus columns. V/Hz is timed above each of the `levels`."""
+        at_units, credit = judged.at_step_ups, judged.flux_credit[judged.at_step_ups]
         sound = np.isfinite(run.frequency_hz).all(axis=1)
         kept = slice(None if sound.all() else max(int(sound.argmin()), 1))  # a run ends where its numbers do
         time_s, hz = run.time_s[kept], run.frequency_hz[kept]
-        flux = run.voltage_pu[kept][:, at_units] * nominal_hz / hz[:, at_units]
+        flux = run.voltage_pu[kept][:, at_units] * nominal_hz / hz[:, at_units] - credit
         above_s = np.array([np.diff(time_s) @ (flux[1:] > level) for level in levels])
         low = hz.min(axis=1).astype(float), run.buses[hz.argmin(axis=1)]
         high = hz.max(axis=1).astype(float), run.buses[hz.argmax(axis=1)]
-        sag = lowest_of(run.voltage_pu[kept][-1, at_loads], run.buses[at_loads])
-        return cls(time_s, *low, *high, run.buses[at_units], flux.max(axis=0), above_s, run.shed_mw, run.failure, sag)
+        sag = judged.sag(run.voltage_pu[kept][-1], run.buses)
+        fluxes = run.buses[at_units], flux.max(axis=0), above_s
+        return cls(time_s, *low, *high, *fluxes, run.shed_mw, run.failure, sag, credit)
 
 
 def member_name(label: str) -> str:
@@ -143,8 +174,3 @@ def member_name(label: str) -> str:
 def place_name(bus: int, unit: str) -> str:
     """For a sentence: "bus 154", or "unit 101:1" if there is a unit."""
     return member_name(unit) if unit else f"bus {bus}"
-
-
-def lowest_of(voltage_pu: NDArray[np.floating], buses: Ints) -> tuple[float, int] | None:
-    """The lowest voltage and its bus."""
-    return (float(voltage_pu.min()), int(buses[voltage_pu.argmin()])) if len(buses) else None

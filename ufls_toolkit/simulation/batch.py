@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ufls_toolkit.model.case import Complexes, Floats
-from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, Trip, lowest_of
+from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, Trip
 from ufls_toolkit.simulation.device_table import device_table
 from ufls_toolkit.simulation.experiment import Experiment, Keep, Outcome, Snapshots
 from ufls_toolkit.simulation.kernel import arrays
@@ -141,17 +141,21 @@ class Batch:
         rotors = [grid.wiring.signal(name, grid.machines) for name in ("speed", "angle")]
         watched = np.concatenate([np.arange(n), 2 * n + np.arange(n), *rotors]) if self._every else np.arange(0)
         watched = np.r_[2 * n + self._metered, watched]
-        flux_buses = np.flatnonzero(np.any([e.system.at_step_ups for e in self._experiments], axis=0) & bool(levels))
+        flux_buses = np.flatnonzero(
+            np.any([e.system.judged.at_step_ups for e in self._experiments], axis=0) & bool(levels)
+        )
         every = max(self._every, 1)
         return arrays.Records(
             lanes_array(4 * (ticks + 1)),
             flux_buses,
+            grid.flux_credit[flux_buses],
             np.array(levels, dtype=float),
             lanes_array(len(flux_buses) * (len(levels) + 1)),
             watched.astype(np.int64),
             every,
             np.empty((len(self._experiments), ticks // every + 1, len(watched)), dtype=np.float32),
             np.zeros(LANES, arrays.END),
+            lanes_array(len(grid.units)),
         )
 
     def take_snapshots(self, time_s: float) -> None:
@@ -171,7 +175,9 @@ class Batch:
         opened_s = np.round(relays["opened_s"] + settings.event_s, 9)
         count, system = len(experiment.shedding.load), experiment.system
         low, low_bus, high, high_bus = records.envelope[: 4 * len(time_s), lane].reshape(-1, 4).T
-        flux = records.flux[:, lane].reshape(-1, len(records.flux_levels) + 1)[system.at_step_ups[records.flux_buses]]
+        judged = system.judged.at_step_ups[records.flux_buses]
+        flux = records.flux[:, lane].reshape(-1, len(records.flux_levels) + 1)[judged]
+        flux_buses = records.flux_buses[judged]
         final_v = self.arrays.devices.new[: len(grid.buses), lane].copy()
         envelope = Envelope(
             time_s,
@@ -179,17 +185,22 @@ class Batch:
             grid.buses[low_bus.astype(int)],
             nominal_hz * (1 + high),
             grid.buses[high_bus.astype(int)],
-            grid.buses[records.flux_buses[system.at_step_ups[records.flux_buses]]],
+            grid.buses[flux_buses],
             flux[:, 0],
             flux[:, 1:].T,
             float(experiment.shedding.mw @ np.isfinite(opened_s[:count])),
             self._failure(lane),
-            lowest_of(final_v[system.at_loads], grid.buses[system.at_loads]),
+            system.judged.sag(final_v, grid.buses),
+            grid.flux_credit[flux_buses],
         )
         metered_hz = nominal_hz * (1 + records.samples[lane, : len(time_s), : len(self._metered)].astype(float))
         trajectory = self._trajectory(lane, envelope, relays, opened_s) if self._every else None
         snapshots, steps = self._snapshots[lane], int(self.arrays.clock[arrays.STEPS_TAKEN, lane])
-        return Outcome(experiment, envelope, opened_s[:count], final_v, trajectory, snapshots, metered_hz, steps)
+        load_angle_deg = np.zeros(len(grid.unit_names))
+        load_angle_deg[grid.modelled] = np.degrees(records.load_angles[:, lane])
+        return Outcome(
+            experiment, envelope, opened_s[:count], final_v, trajectory, snapshots, metered_hz, steps, load_angle_deg
+        )
 
     def _failure(self, lane: int) -> Failure | None:
         grid, end = self._grid, self.arrays.records.ends[lane]

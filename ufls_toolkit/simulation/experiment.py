@@ -114,6 +114,7 @@ class Outcome:
     snapshots: Snapshots = field(default_factory=Snapshots)
     metered_hz: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # [tick, bus] of the buses asked for
     steps: int = 0  # of the integration
+    load_angle_deg: Floats = field(default_factory=lambda: np.zeros(0))  # the largest of each member's rotor
 
     def connected(self, time_s: float = np.inf) -> Floats:
         """The share of each load that is still supplied just after a time."""

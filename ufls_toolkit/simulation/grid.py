@@ -9,15 +9,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ufls_toolkit.model.case import Case, Complexes, Ints
+from ufls_toolkit.model.case import Case, Complexes, Flags, Floats, Ints
+from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.model.trajectory import UNDAMPED_STEP_S
 from ufls_toolkit.powerflow.network import admittance, islands
+from ufls_toolkit.scenario.plants import plants, step_ups
 from ufls_toolkit.simulation.kernel.arrays import UNIT
 from ufls_toolkit.simulation.wiring import SOURCES, Wiring
 
 _INFINITE_S = 1e9
+_USUAL_BAND_PU = (0.95, 1.05)
+_LEAST_ROOM_PU = 0.02  # for a study whose own limit lies within that band
+_ROUNDING = 1e-9
 
 
 class Grid:
@@ -42,18 +47,34 @@ class Grid:
 
     @cached_property
     def step_ups(self) -> sparse.csr_matrix:
-        """[high side, low side] of each transformer; both ways where a bus has no base voltage. A three-winding
-        transformer leads on through its star point."""
-        buses, branches, n = self.case.buses, self.case.branches, len(self.buses)
-        own = branches[branches["kind"] == "transformer"]
-        ends = [self.case.rows_of(own[end]) for end in ("from_bus", "to_bus")]
-        high, low = np.concatenate(ends), np.concatenate(ends[::-1])
-        star = buses["internal"].to_numpy() & ~np.isin(np.arange(n), self.wiring.terminals)
-        joined = sparse.csr_matrix((np.ones(len(high)), (high, low)), shape=(n, n))
-        pairs = (joined + joined @ sparse.diags(star.astype(float)) @ joined).tocoo()
-        kv = buses["base_kv"].to_numpy()
-        rising = ((kv[pairs.row] > kv[pairs.col]) | (kv[pairs.row] * kv[pairs.col] == 0)) & ~star[pairs.row]
-        return sparse.csr_matrix((pairs.data[rising], (pairs.row[rising], pairs.col[rising])), shape=(n, n))
+        """[high side, low side] of each transformer."""
+        return step_ups(self.case)
+
+    @cached_property
+    def flux_is_judged(self) -> Flags:
+        """Of each member: whether it is a unit that is large enough for the V/Hz limits, alone or with its plant."""
+        (unit_mva, plant_mva), mva = self._criteria.volts_per_hz_above_mva, self.rating * self.case.base_mva
+        large = self.is_unit & (mva > unit_mva * (1 + _ROUNDING))
+        for rows in plants(self.case):
+            large[rows] |= mva[rows].sum() > plant_mva * (1 + _ROUNDING)
+        return large
+
+    @cached_property
+    def flux_credit(self) -> Floats:
+        """A bus that starts above a V/Hz limit may rise as far as one that starts at the top of the usual band."""
+        criteria, v0 = self._criteria, self.case.buses["vm_pu"].to_numpy()
+        level = min((level for level, _ in criteria.volts_per_hz), default=np.inf)
+        return np.where(v0 > level, v0 - min(_USUAL_BAND_PU[1], level - _LEAST_ROOM_PU), 0.0)
+
+    @cached_property
+    def sag_credit(self) -> Floats:
+        """A load that starts below its least voltage may fall as far as one at the bottom of the usual band."""
+        least_pu, v0 = self._criteria.least_voltage_pu, self.case.buses["vm_pu"].to_numpy()
+        return np.where(v0 < least_pu, max(_USUAL_BAND_PU[0], least_pu + _LEAST_ROOM_PU) - v0, 0.0)
+
+    @cached_property
+    def _criteria(self) -> Criteria:
+        return self.study.resolved_criteria(self.case.frequency_hz)
 
     @cached_property
     def undamped(self) -> bool:

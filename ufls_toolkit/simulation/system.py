@@ -10,6 +10,7 @@ import numpy as np
 
 from ufls_toolkit.model.case import Complexes, Flags, Floats
 from ufls_toolkit.model.event import DataErrors, Event
+from ufls_toolkit.model.trajectory import JudgedBuses
 from ufls_toolkit.powerflow.network import admittance, islands, phasors, sum_by_row
 from ufls_toolkit.simulation.grid import Grid
 
@@ -46,17 +47,14 @@ class System:
         running = _without(len(terminals), event.generators) & self.inside[terminals]
         self.share: Floats = np.where(running, 1 - event.deficit * ((grid.output.real > 0) & grid.is_unit), 0.0)
         """What is left of each member of the equipment."""
-        self.at_units = np.isin(np.arange(len(self.inside)), terminals[running & grid.is_unit])
-        self.at_step_ups = self.inside & (self.at_units | (grid.step_ups @ self.at_units > 0))
-        """Where V/Hz is judged: at the running units, and on the high side of their transformers."""
         served = _without(len(case.loads), event.loads) & self.inside[grid.load_bus]
         self.load_power, self.plain_power = grid.load_power * served, grid.equipment.plain_mva / case.base_mva * served
         """Each load's net demand, and the part of it that follows the study's load model."""
         self.share *= grid.equipment.supplied(served.astype(float))
         drawing = np.isin(np.arange(len(self.inside)), grid.load_bus[self.load_power.real > 0])
-        least_pu = grid.study.planning.least_voltage_pu if grid.study.planning else 0.0
-        self.at_loads = drawing & (grid.wiring.start[: len(self.inside)] >= least_pu)
-        """Where a sag is judged."""
+        judged_units = np.isin(np.arange(len(self.inside)), terminals[running & grid.flux_is_judged])
+        at_step_ups = self.inside & (judged_units | (grid.step_ups @ judged_units > 0))
+        self.judged = JudgedBuses(at_step_ups, grid.flux_credit, drawing, grid.sag_credit)
         self.errors = event.errors or DataErrors()
         self.answers = np.where(grid.is_load, 1 - self.errors.constant_power, self.errors.answers(grid.unit_names))
         self.load_p = self.errors.load_p(grid.study.simulation.load_p)

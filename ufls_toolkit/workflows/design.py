@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import time
 
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.replays import idle_workers
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.job import design_on
-from ufls_toolkit.design.replays import idle_workers
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
 from ufls_toolkit.importers.load import DyrFiles
 from ufls_toolkit.importers.text import FilePath

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.replays import idle_workers
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.given import replay_on
-from ufls_toolkit.design.replays import idle_workers
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.export.complete_dyr import is_complete_dyr
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
 from ufls_toolkit.importers.load import DyrFiles

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.design.collocation.problem import Collocation
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.errors import SolverError

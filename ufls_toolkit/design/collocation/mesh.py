@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ufls_toolkit.design.blocks import Blocks
+from ufls_toolkit.assessment.blocks import Blocks
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.study import Form
 

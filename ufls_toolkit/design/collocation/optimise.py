@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ufls_toolkit.design.blocks import Blocks, Design
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import Blocks, Design
+from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.design.collocation.homotopy import enforce_binaries
 from ufls_toolkit.design.collocation.mesh import Mesh, build_mesh
 from ufls_toolkit.design.collocation.problem import Collocation, Start

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ufls_toolkit.design.blocks import Blocks
+from ufls_toolkit.assessment.blocks import Blocks
 from ufls_toolkit.design.collocation.fleet import Fleet
 from ufls_toolkit.design.collocation.mesh import Mesh
 from ufls_toolkit.design.collocation.program import Program, Solved, Vector

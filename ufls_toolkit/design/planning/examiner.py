@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ufls_toolkit.design.replays import Replays
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.model.coverage import Fresh, SetAside, Trial
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Progress

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ufls_toolkit.design.bench import Bench
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.model.coverage import Fresh, Influence, Trial
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import DataErrors, Event

@@ -6,17 +6,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ufls_toolkit.design.blocks import Design
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import Design
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.verdict import conclude
 from ufls_toolkit.design.compare import TODAY
 from ufls_toolkit.design.planning import findings
 from ufls_toolkit.design.planning.examiner import Examiner
 from ufls_toolkit.design.planning.ladder import best_even
 from ufls_toolkit.design.planning.planner import Attempt, Planner
-from ufls_toolkit.design.replays import Replays
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.design.start import DIRECT, design_notes, from_last, from_nothing
-from ufls_toolkit.design.verdict import conclude
 from ufls_toolkit.model.coverage import Coverage, Fresh, Rival, SetAside
 from ufls_toolkit.model.notes import Meter, Note, some
 from ufls_toolkit.model.result import Result, Scenario

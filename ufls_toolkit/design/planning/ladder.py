@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from ufls_toolkit.design.blocks import Blocks, Plan
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import Blocks, Plan
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.planning.planner import aim_hz
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.design.tuning.points import Member, Point
 from ufls_toolkit.design.tuning.tuner import Tuner
 from ufls_toolkit.model.case import Floats

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ufls_toolkit.design.blocks import Design
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.blocks import Design
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.planning.examiner import STEP, Examiner
-from ufls_toolkit.design.setup import Setup
 from ufls_toolkit.design.tuning.points import Member, Point
 from ufls_toolkit.design.tuning.tuner import Tuner
 from ufls_toolkit.model.coverage import Fresh, Trial

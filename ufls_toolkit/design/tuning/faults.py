@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ufls_toolkit.design.bench import Bench
+from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.simulation.experiment import Outcome
@@ -60,7 +60,7 @@ def faults_of(bench: Bench, outcome: Outcome, assessment: Assessment) -> Iterato
         nominal_hz, since_s = grid.case.frequency_hz, run.time_s - run.time_s[0]
         # A level that may last long must be left by then; one that may not is met at the end, or at the nadir.
         at_s = 0.95 * margin.bound if 2 * margin.bound > duration_s else duration_s
-        miss = outcome.final_v[row] * nominal_hz / np.interp(at_s, since_s, run.low_hz) - level
+        miss = outcome.final_v[row] * nominal_hz / np.interp(at_s, since_s, run.low_hz) - level - grid.flux_credit[row]
         if miss < 0 and at_s == duration_s:
             at_s, miss = since_s[run.low_hz.argmin()] + 1, (run.flux_peak[run.flux_buses == margin.bus][0] - level) / 2
         miss = max(float(miss), 0.0)

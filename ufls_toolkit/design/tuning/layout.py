@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from ufls_toolkit.design.bench import Bench
-from ufls_toolkit.design.blocks import PICKUP_STEP_S, Blocks
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.blocks import PICKUP_STEP_S, Blocks
 from ufls_toolkit.design.tuning.kernel.arrays import CHANNEL
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.event import Event

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ufls_toolkit.design.blocks import Plan
+from ufls_toolkit.assessment.blocks import Plan
 from ufls_toolkit.design.tuning.faults import Fault, Watched
 from ufls_toolkit.design.tuning.kernel.arrays import CUT, FAULT, SLOPE
 from ufls_toolkit.design.tuning.merit import Frame

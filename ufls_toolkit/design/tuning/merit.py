@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ufls_toolkit.design.bench import Bench
-from ufls_toolkit.design.blocks import OFF, Blocks, Design, Plan
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.blocks import OFF, Blocks, Design, Plan
 from ufls_toolkit.design.tuning.kernel.arrays import Prices
 from ufls_toolkit.design.tuning.kernel.moves import LEVEL_PRICE
 from ufls_toolkit.design.tuning.kernel.predict import priced

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ufls_toolkit.design.bench import Bench
-from ufls_toolkit.design.blocks import Design, Plan
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.blocks import Design, Plan
 from ufls_toolkit.design.tuning.faults import Fault, faults_of
 from ufls_toolkit.design.tuning.layout import Layout
 from ufls_toolkit.model.case import Flags, Floats

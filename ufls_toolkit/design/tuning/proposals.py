@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ufls_toolkit.design.blocks import OFF, PICKUP_STEP_S, Blocks, Design
+from ufls_toolkit.assessment.blocks import OFF, PICKUP_STEP_S, Blocks, Design
 from ufls_toolkit.design.tuning.kernel import arrays
 from ufls_toolkit.design.tuning.kernel.anneal import anneal
 from ufls_toolkit.design.tuning.surrogate import Surrogate

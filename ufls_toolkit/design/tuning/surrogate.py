@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ufls_toolkit.design.blocks import Plan
+from ufls_toolkit.assessment.blocks import Plan
 from ufls_toolkit.design.tuning.kernel import arrays
 from ufls_toolkit.design.tuning.kernel.predict import run_parts
 from ufls_toolkit.design.tuning.merit import Frame

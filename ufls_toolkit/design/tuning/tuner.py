@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ufls_toolkit.design.bench import Bench
-from ufls_toolkit.design.blocks import OFF, Blocks, Design
-from ufls_toolkit.design.clock import Clock
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.blocks import OFF, Blocks, Design
+from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.design.tuning.kernel.anneal import anneal
 from ufls_toolkit.design.tuning.layout import Layout
 from ufls_toolkit.design.tuning.lessons import Lessons

@@ -114,12 +114,14 @@ class Records(NamedTuple):
 
     envelope: Floats  # four rows each: the lowest deviation, its bus, the highest, its bus
     flux_buses: Ints
+    flux_credit: Floats  # one for all lanes
     flux_levels: Floats  # one for all lanes
     flux: Floats  # for each of those buses, its highest V/Hz, then the seconds above each level
     watched: Ints  # the signals to keep
     every: int  # ticks
     samples: NDArray[np.float32]  # [lane, sample, watched]
     ends: NDArray[Any]
+    load_angles: Floats  # the largest of each unit, from its terminal
 
 
 class Batch(NamedTuple):

@@ -30,7 +30,7 @@ def record(batch: Batch, row: int) -> None:
     levels, running = len(records.flux_levels), get(batch.flags, RUNNING)
     for k in range(len(records.flux_buses)):
         bus, first = records.flux_buses[k], k * (levels + 1)
-        flux = where_less(0.0, running, get(new, bus) / (1.0 + get(new, 2 * n + bus)), 0.0)
+        flux = where_less(0.0, running, get(new, bus) / (1.0 + get(new, 2 * n + bus)) - records.flux_credit[k], 0.0)
         put(records.flux, first, maximum(get(records.flux, first), flux))
         for level in range(levels if row else 0):
             above_s = where_less(records.flux_levels[level], flux, batch.tick_s, 0.0)
@@ -94,7 +94,9 @@ def check_angles(batch: Batch, time_s: float) -> None:
         if unit.angle >= 0:
             angle = where_less(0.0, get(units.share, k), get(new, unit.angle), np.nan)
             least, most = minimum(least, angle - unit.angle0), maximum(most, angle - unit.angle0)
-            load_angle = maximum(load_angle, absolute(angle - get(new, n + unit.bus)))
+            own = where_less(0.0, get(batch.flags, RUNNING), absolute(angle - get(new, n + unit.bus)), 0.0)
+            load_angle = maximum(load_angle, own)
+            put(batch.records.load_angles, k, maximum(get(batch.records.load_angles, k), own))
     apart = lanes_less(_SLIP, maximum(most - least, load_angle)) & lanes_less(0.0, get(batch.flags, RUNNING))
     for lane in range(LANES):
         if apart >> lane & 1:
@@ -143,9 +145,10 @@ def _check_slip(batch: Batch, lane: int, time_s: float) -> None:
 
 @compiled
 def check_islands(batch: Batch, lane: int, time_s: float) -> None:
-    """An island whose last rotor has tripped has nothing to hold its voltage."""
+    """An island whose last rotor is lost has nothing to hold its voltage."""
     units = batch.units
     _sum_islands(batch, lane)
     for k in range(len(units.table)):
-        if units.tripped_s[lane, k] == time_s and not units.sums[units.island[lane, k], 0]:
-            end_run(batch, lane, End.VOLTAGE_COLLAPSE, units.table[k].bus, time_s)
+        unit = units.table[k]
+        if unit.angle >= 0 and batch.buses.inside[unit.bus, lane] and not units.sums[units.island[lane, k], 0]:
+            end_run(batch, lane, End.VOLTAGE_COLLAPSE, unit.bus, time_s)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ufls_toolkit.design.blocks import OFF
+from ufls_toolkit.assessment.blocks import OFF
 from ufls_toolkit.design.tuning.kernel.arrays import COST, DISTANCE, MOVED, OVERHEAD, QUOTAS, Choices, Prices, Walk
 from ufls_toolkit.simulation.kernel.cache import compiled, inlined
 

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ufls_toolkit.design.horizon import run_on_notes, unreached_notes
-from ufls_toolkit.design.rules import broken_rules
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.horizon import run_on_notes, unreached_notes
+from ufls_toolkit.assessment.rules import broken_rules
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.export.relay_records import export_notes
+from ufls_toolkit.model.coverage import Contingency
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.result import Result, Scenario
 from ufls_toolkit.model.scheme import Scheme
@@ -73,6 +74,7 @@ def conclude(
         setup.criteria,
         scheme,
         tuple(scenarios),
+        contingencies=tuple(Contingency(s.event, "listed", s.verdict.assessment, bool(s.replayed)) for s in scenarios),
         backfeeding_buses=backfeeding,
         design_models=model_uses(case),
         replay_models=replay_model_uses(case) if replayed else (),

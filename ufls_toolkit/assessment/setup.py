@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ufls_toolkit.design.bench import Bench
-from ufls_toolkit.design.blocks import Blocks
-from ufls_toolkit.design.screening import Screen
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.beyond import FastestRelay, Screen
+from ufls_toolkit.assessment.blocks import Blocks
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.coverage import SetAside
 from ufls_toolkit.model.criteria import BUILT_IN
@@ -44,7 +44,7 @@ class Setup:
                 f"no unit of {self.case.name} has a usable machine or grid-forming model; is the dyr its own?"
             )
         self.blocks, self.bench = Blocks(self.case, self.study, self.criteria), Bench(self.grid, self.criteria)
-        self.screen = Screen(self.bench)
+        self.screen = Screen(self.bench, FastestRelay.allowed(self.blocks))
         self.notes += [*self.case.notes, *model_notes(self.case), *self._study_notes()]
         self.set_aside: list[SetAside] = []
         self.disturbances = [*self.study.disturbance, *self._picked()]
@@ -68,14 +68,27 @@ class Setup:
             yield Note(f"The run lasts {criteria.duration_s:g} s, {why}; the settling band is judged at its end.")
         if criteria.caveat:
             yield Note(criteria.caveat, warning=True)
-        lasting = [level for level, allowed_s in criteria.volts_per_hz if allowed_s < criteria.duration_s]
-        high = case.buses["vm_pu"].to_numpy() > min(lasting, default=np.inf)
-        if buses := some(self.grid.buses[high & self.bench.system(Event("")).at_step_ups]):
-            yield Note(f"Buses {buses} start above the V/Hz limit of {min(lasting):g} pu, whatever is shed.", True)
+        yield from self._broken_before()
         if case.frequency_hz != 60:
             yield Note(f"Built-in limits and thresholds are scaled from 60 to {case.frequency_hz:g} Hz.")
         if case.loads[["ip_mw", "iq_mvar", "yp_mw", "yq_mvar"]].to_numpy().any():
             yield Note("The case's own current and admittance loads follow the study's load model too.")
+
+    def _broken_before(self) -> Iterator[Note]:
+        grid, criteria, judged = self.grid, self.criteria, self.bench.system(Event("")).judged
+        v0, level = self.case.buses["vm_pu"].to_numpy(), min(criteria.flux_levels, default=0.0)
+        for flawed, credit, limit_pu, what in (
+            (judged.at_step_ups, judged.flux_credit, level, "above the V/Hz limit"),
+            (judged.at_loads, -judged.sag_credit, criteria.least_voltage_pu, "below the least load voltage"),
+        ):
+            if (rows := np.flatnonzero(flawed & (credit != 0))).size:
+                each = tuple(f"{grid.buses[row]} ({v0[row]:.3f} pu)" for row in rows)
+                room_pu = abs(limit_pu + credit[rows[0]] - v0[rows[0]])
+                text = f"A flaw of the case: buses {some(each, 4)} start {what} of {limit_pu:g} pu."
+                yield Note(f"{text} Each breaks that limit only if it gets {room_pu:.2f} pu worse.", True, each)
+        if criteria.volts_per_hz and (spared := np.count_nonzero(grid.is_unit & ~grid.flux_is_judged)):
+            sizes = "units above {:g} MVA and plants above {:g} MVA".format(*criteria.volts_per_hz_above_mva)
+            yield Note(f"V/Hz is judged at {sizes}, and so not at {spared} units.", not grid.flux_is_judged.any())
 
     def _picked(self) -> list[Disturbance]:
         generate = self.study.generate

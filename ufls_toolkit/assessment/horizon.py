@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ufls_toolkit.design.bench import Bench
+from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.model.criteria import LONG_RUN_S, Criteria
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.result import Scenario

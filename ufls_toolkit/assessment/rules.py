@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ufls_toolkit.design.blocks import Blocks
+from ufls_toolkit.assessment.blocks import Blocks
 from ufls_toolkit.model.case import labels
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Block, Scheme

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ufls_toolkit.design.setup import Setup
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Note, Progress, silent
 from ufls_toolkit.model.result import Run, Scenario

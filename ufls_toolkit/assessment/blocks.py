@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ufls_toolkit.design.quotas import quotas, table_rows
+from ufls_toolkit.assessment.quotas import quotas, table_rows
 from ufls_toolkit.model.case import Case, Floats, Ints
 from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.model.errors import InputError

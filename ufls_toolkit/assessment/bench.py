@@ -66,7 +66,9 @@ class Bench:
 
     def judged(self, trajectory: Trajectory, event: Event) -> Run:
         """Another simulator's run with its verdict."""
+        return Run(trajectory, assess(self.envelope(trajectory, event), self.criteria, self.event_s))
+
+    def envelope(self, trajectory: Trajectory, event: Event) -> Envelope:
         system = self.system(event)
-        marked = system.at_step_ups[system.inside], system.at_loads[system.inside]
-        envelope = Envelope.of(trajectory, system.case.frequency_hz, *marked, self.criteria.flux_levels)
-        return Run(trajectory, assess(envelope, self.criteria, self.event_s))
+        judged = system.judged.within(system.inside)
+        return Envelope.of(trajectory, system.case.frequency_hz, judged, self.criteria.flux_levels)

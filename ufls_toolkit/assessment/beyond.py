@@ -1,0 +1,79 @@
+"""Losses that are beyond load shedding: the grid gives way before any allowed relay could have opened.
+
+One run with nothing shed decides it. Up to the first opening every scheme has that same run, so none can change it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.model.coverage import SetAside
+from ufls_toolkit.model.event import DataErrors, Event
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.model.study import Planning
+from ufls_toolkit.model.trajectory import Envelope, FailureKind
+from ufls_toolkit.simulation.experiment import Shedding
+
+
+class FastestRelay(NamedTuple):
+    """No relay picks up at a higher frequency, or takes less time."""
+
+    threshold_hz: float
+    pickup_s: float
+    breaker_s: float
+
+    @classmethod
+    def allowed(cls, blocks: Blocks) -> FastestRelay:
+        """By a study."""
+        relay, stages = blocks.study.relay, blocks.study.stage
+        pickup_s = min(relay.pickup_s, *(stage.shortest_pickup_s(relay) for stage in stages))
+        return cls(max(blocks.top_hz, *(stage.threshold_hz or 0.0 for stage in stages)), pickup_s, relay.breaker_s)
+
+    def or_in(self, scheme: Scheme) -> FastestRelay:
+        """Given settings may go beyond what the study would have designed."""
+        every = [self, *((block.threshold_hz, block.pickup_s, block.breaker_s) for block in scheme.blocks)]
+        threshold_hz, pickup_s, breaker_s = zip(*every, strict=True)
+        return FastestRelay(max(threshold_hz), min(pickup_s), min(breaker_s))
+
+    def opens_s(self, run: Envelope, errors: DataErrors) -> float:
+        """The earliest that it could open at any bus; infinite if the frequency never stays low for long enough."""
+        below = run.low_hz < self.threshold_hz + errors.threshold_hz
+        last_above_s = np.maximum.accumulate(np.where(below, run.time_s[0], run.time_s))
+        first_above_s = np.minimum.accumulate(np.where(below, np.inf, run.time_s)[::-1])[::-1]
+        picks_up = below & (first_above_s - last_above_s >= self.pickup_s)
+        delay_s = self.pickup_s + max(self.breaker_s, errors.breaker_s)
+        return float(last_above_s[picks_up].min(initial=np.inf)) + delay_s
+
+
+class Screen:
+    """Each loss is run once."""
+
+    def __init__(self, bench: Bench, relay: FastestRelay) -> None:
+        self._bench, self.relay = bench, relay
+        self._least_pu = (bench.grid.study.planning or Planning()).least_voltage_pu
+        self._known: dict[Event, SetAside | None] = {}
+
+    def set_aside(self, events: Iterable[Event]) -> dict[Event, SetAside]:
+        """Those of these losses that are beyond load shedding."""
+        events = list(dict.fromkeys(events))
+        new, nothing = [event for event in events if event not in self._known], Shedding.of(self._bench.grid, Scheme())
+        for event, outcome in zip(new, self._bench.outcomes([(event, nothing) for event in new]), strict=True):
+            self._known[event] = self.finding(event, outcome.envelope)
+        return {event: found for event in events if (found := self._known[event])}
+
+    def finding(self, event: Event, unshed: Envelope) -> SetAside | None:
+        """From a run with nothing shed, of either simulator. A sag counts only where no relay could ever open, since
+        it is judged at the end of a run, and later shedding may lift it."""
+        opens_s, end_s = self.relay.opens_s(unshed, event.errors or DataErrors()), float(unshed.time_s[-1])
+        if failure := unshed.failure:
+            gave_way = failure.kind in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM)
+            found = SetAside(event, failure.kind, failure.time_s, failure.bus, failure.unit)
+            return found if gave_way and failure.time_s <= opens_s else None
+        if (sag := unshed.lowest_load) and sag.voltage_pu + sag.credit_pu < self._least_pu and end_s <= opens_s:
+            return SetAside(event, f"voltage below {self._least_pu:g} pu", end_s, sag.bus)
+        return None
