@@ -5,7 +5,9 @@ from pathlib import Path
 import andes
 import numpy as np
 import pytest
+from grids import setup_of
 
+from ufls_toolkit.assessment.replays import difference_hz
 from ufls_toolkit.importers.channels.reader import read_channels
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.case import labels
@@ -112,3 +114,12 @@ def test_in_every_public_pair_nearly_all_that_has_records_runs_on_its_own_models
         unrecorded_mw = sum(unit.mw for unit in lacking if "no machine or converter record" in unit.why)
         whole_mw = case.generators["p_mw"].abs().sum() - unrecorded_mw
         assert sum(unit.mw for unit in lacking) - unrecorded_mw <= 0.01 * whole_mw, (dyr, lacking)
+
+
+def test_a_regulator_of_high_gain_leaves_its_limit_also_in_long_steps(data):
+    """An SVC reaches its limit after this loss, and must come off it while the steps are at their longest."""
+    folder = data / "psse_runs/au14_ufls"
+    (raw,) = (path for path in folder.iterdir() if path.suffix.lower() == ".raw")
+    on = setup_of(load_case(raw, folder / "qv_as_run.dyr"), "503:1")
+    ours, theirs = (run(on.case, on.events[0], Scheme(), on.study, 5.0) for run in (simulate, replay))
+    assert difference_hz(ours, theirs) < 0.001

@@ -19,6 +19,7 @@ _TOLERANCE = 1e-4  # on the last correction, as in ANDES
 _WITHIN_DEVICES = 10  # times as much is allowed off the network: a regulator's gain of 400 magnifies every correction
 _MOST_ITERATIONS = 30
 _LOCK_AFTER = 12  # a limiter that still switches by then sits on its corner, and either side will do
+_CORNER = 1e-3  # but not for a state that the rule would take further than this from its limit
 _SLOW = 0.3  # a correction that shrinks by less than this asks for a new Jacobian
 _MOST_HALVINGS = 5
 _PARTS = 10
@@ -139,10 +140,11 @@ class Stepper:
         held, (low, high) = self._equations.added.held, self._equations.added.limits()
         x, rate, at_limit = z[held], rates[held], self._at_limit
         target, running = known[held] + rate * (step_s / 2), ~self._equations.frozen[held]
-        at_limit[0] = (at_limit[0] | (x <= low)) & ((target <= low) | locked) & running
-        at_limit[1] = (at_limit[1] | (x >= high)) & ((target >= high) | locked) & running
+        corner = _CORNER if locked else 0.0
+        at_limit[0] = (at_limit[0] | (x <= low)) & (target <= low + corner) & running
+        at_limit[1] = (at_limit[1] | (x >= high)) & (target >= high - corner) & running
         stopped = at_limit[0] | at_limit[1]
-        z[held[stopped]] = np.minimum(np.maximum(x, low), high)[stopped]  # as the equations saw them
+        z[held[running]] = np.minimum(np.maximum(x, low), high)[running]  # as the equations saw them
         rates[held[at_limit[0] & (rate < 0) | at_limit[1] & (rate > 0)]] = 0.0
         return held[stopped], np.where(at_limit[1], high, low)[stopped]
 
