@@ -3,12 +3,12 @@
 import shutil
 from pathlib import Path
 
-V1 = Path(__file__).parent / "released" / "v1"
+V1, V2 = RELEASES = [Path(__file__).parent / "released" / name for name in ("v1", "v2")]
 
 
-def adaptive_folder(name, out):
+def adaptive_folder(stored, out):
     """A copy in `out`, with a stand-in for each report, which is too large to keep."""
-    shutil.copytree(V1 / name, out)
+    shutil.copytree(stored, out)
     for result in out.rglob("result.json"):
         result.with_name("report.html").write_text("a report")
     return out

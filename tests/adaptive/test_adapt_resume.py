@@ -6,17 +6,21 @@ from importlib import metadata
 
 import pytest
 from adapt_cases import STUDY, adapt, tables, write_inputs
-from released_files import V1, adaptive_folder
+from released_files import V1, V2, adaptive_folder
 from support import ROOT, ufls
 
 from ufls_toolkit import Study, adapt_scheme, convert_case, load_case, replay_scheme
-from ufls_toolkit.adaptive.first_format import _case_doubt
-from ufls_toolkit.adaptive.periods import case_digest, study_digest
-from ufls_toolkit.devices.library import make_record
+from ufls_toolkit.adaptive.periods import case_digest, profile_plan, study_digest
+from ufls_toolkit.adaptive.records import Record, Verdict
+from ufls_toolkit.adaptive.store import Store
+from ufls_toolkit.adaptive.upgrade import Upgrade
 from ufls_toolkit.model.case import SCHEMA, Column
+from ufls_toolkit.version import VERSION
 
 RAW, DYR = (ROOT / "cases" / f"wscc9.{ending}" for ending in ("raw", "dyr"))
 STUDY_DER = STUDY + '[[der]]\nloads = "5, 6"\nshare = 0.1\n'
+ELEVEN = "2026-06-21T1100"
+NO_STAGES = " 0" * 21
 BY_BUS = "load_bus_5_mw,load_bus_6_mw,load_bus_8_mw,der_bus_6_mw"
 
 
@@ -135,7 +139,7 @@ def test_a_new_key_or_column_counts_only_away_from_its_default(monkeypatch):
 
 def first_release(tmp_path, name="day", case="wscc9", dyr=None, **options):
     if not (out := tmp_path / name).exists():
-        adaptive_folder(name, out)
+        adaptive_folder(V1 / name, out)
     given = {"profile": V1 / "profile.csv", "study": V1 / "short.toml", "trip": "3"}
     return adapt_scheme(case, dyr, out=out, **given | options)
 
@@ -167,16 +171,123 @@ def test_a_first_release_folder_is_done_again_where_it_could_be_wrong(tmp_path, 
     assert outcome.designed == 1 and "another version of ANDES" in warnings(outcome)
 
 
-def test_a_first_release_result_is_doubted_if_a_steam_valve_has_a_rate_limit_of_zero():
-    case = load_case("wscc9")
-    doubts = [_case_doubt(replace(case, dyr=(make_record(1, "IEEEG1", "1", UO=rate),))) for rate in (0.1, 0.0)]
-    assert doubts == ["", "it may have treated the IEEEG1 record of unit 1:1 otherwise"]
-
-
 def test_first_release_snapshots_are_kept_under_the_same_andes(tmp_path, monkeypatch):
     judged = json.loads((V1 / "snapshots-day" / "noon" / "result.json").read_text())["versions"]
     monkeypatch.setattr(metadata, "version", judged.get)
     assert first_release(tmp_path, "snapshots-day", V1 / "snapshots", profile=None, replay=True).designed == 0
+
+
+def second_release(tmp_path, name="day", dyr=None, **options):
+    if not (out := tmp_path / name).exists():
+        adaptive_folder(V2 / name, out)
+    given = {"profile": V2 / "profile.csv", "study": V2 / "short.toml", "trip": "3"}
+    return adapt_scheme("wscc9", dyr, out=out, **given | options)
+
+
+def edit_state(out, name, **changes):
+    path = out / ".state" / name
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def test_a_second_release_folder_is_kept_with_the_fixed_schemes_verdicts(tmp_path):
+    said = []
+    for _ in range(2):
+        outcome = second_release(tmp_path, progress=said.append)
+        assert outcome.designed == 0 and "version" not in warnings(outcome)
+    assert set(said) == {"reading the inputs"}
+
+
+def test_a_wrong_pass_of_the_second_release_is_done_again_and_its_files_are_kept(tmp_path):
+    options = {"dyr": V2 / "zero-rate.dyr", "profile": V2 / "hour.csv"}
+    outcome = second_release(tmp_path, "zero-rate-day", **options)
+    cause = "the zero for UO in the IEEEG1 record of unit 1:1"
+    assert outcome.designed == 1 and cause in warnings(outcome) and "earlier/version-0.2.0/" in warnings(outcome)
+    assert outcome.summary["armed_mw"][0] > 43  # which passed on a valve that cannot open
+    moved = tmp_path / "zero-rate-day" / "earlier" / "version-0.2.0" / ELEVEN
+    assert all((moved / old.name).read_bytes() == old.read_bytes() for old in (V2 / "zero-rate-day" / ELEVEN).iterdir())
+    assert cause in (moved / "why.txt").read_text()
+    again = second_release(tmp_path, "zero-rate-day", **options)
+    assert again.designed == 0 and "0.2.0" not in warnings(again)
+
+
+def test_a_second_release_planning_study_is_done_again_from_the_settings_in_force(tmp_path):
+    options = {"profile": V2 / "hour.csv", "study": V2 / "planning.toml", "trip": None}
+    outcome = second_release(tmp_path, "planning-day", **options)
+    assert outcome.designed == 1 and "its planning study could pass" in warnings(outcome)
+    assert any("start from the last good settings" in note.text for note in outcome.notes)
+    state = tmp_path / "planning-day" / ".state"
+    records = [json.loads((each / f"{ELEVEN}.period").read_text()) for each in (state, V2 / "planning-day" / ".state")]
+    assert records[0]["in_force"] == records[1]["in_force"]
+    assert json.loads((state / "reference").read_text())["version"] == VERSION
+
+
+def test_a_period_with_other_inputs_is_not_lost_in_silence_and_those_before_it_are_kept(tmp_path):
+    edit_state(adaptive_folder(V2 / "day", tmp_path / "day"), "2026-06-21T1300.period", digest="of other inputs")
+    outcome = second_release(tmp_path)
+    assert outcome.designed == 1 and "are not those that it recorded" in warnings(outcome)
+
+
+def test_an_earlier_releases_draft_and_collapsed_comparison_are_not_used(tmp_path):
+    out = adaptive_folder(V2 / "day", tmp_path / "day")
+    edit_state(out, f"{ELEVEN}.fixed", verdict={"judge": "simulator", "reason": "3: voltage collapse at 1 s, bus 5"})
+    last = out / ".state" / "2026-06-21T1300.period"
+    record = json.loads(last.read_text()) | {"verdict": {"passed": True, "armed_mw": 1.0}}
+    last.with_suffix(".draft").write_text(json.dumps({"record": record, "files": {}}))
+    last.unlink()
+    summary = second_release(tmp_path).summary
+    assert summary["fixed_outcome"][1] != "fails" and summary["armed_mw"][3] > 40
+
+
+def doubt_of(case, study=None, **changes):
+    """Why a pass of version 0.2.0 on these inputs, with these changes to its record, is not kept; empty if it is."""
+    plan, store = profile_plan(case, V2 / "hour.csv", None, None), Store(V2 / "day")
+    upgrade = Upgrade(plan, Study.model_validate(study or {}), store)
+    record = replace(store.load(f"{ELEVEN}.period", Record), **changes)
+    return "" if upgrade.holds(plan.periods[0], record) else upgrade.cause(ELEVEN)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"verdict": Verdict(reason="3: nadir limit 59.100 Hz", judge="simulator")}, ""),
+        ({"verdict": Verdict(reason="3: voltage collapse at 1.02 s, bus 5", judge="simulator")}, "voltage collapse"),
+        ({"verdict": Verdict(reason="a record was refused")}, "they could not be simulated then"),
+        ({"warnings": ("Units on a load bus (type 1) keep a fixed output: 3:1.",)}, "a unit on a load bus"),
+        ({"version": "0.10.0"}, "version 0.10.0 is later than this one"),
+    ],
+)
+def test_a_second_release_result_is_doubted_by_what_it_recorded(changes, cause):
+    doubt = doubt_of(load_case("wscc9"), **changes)
+    assert cause in doubt and bool(doubt) == bool(cause)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("1 'HYGOV' 1 0.05 0.3 5 0.05 0.5 0.2 1 0 1 1.1 0 0.08", ""),
+        ("1 'HYGOV' 1 0.05 0.3 5 0.05 0.5 0 1 0 1 1.1 0 0.08", "zero for VELM"),
+        ("5 'LDFRBL' * 1 0 1 0", ""),
+        ("5 'LDFRBL' # 1 0 1 0", "load id #"),
+        ("1 'WTARA1' 1 0.007 0", "did not run the WTARA1"),
+        (f"5 'LDS3BL' 1 0 '1' 0{NO_STAGES}", ""),
+        (f"5 'LDS3BL' 1 2 '1' 0{NO_STAGES}", "transfer trip"),
+        ("1 'USRMDL' 1 'TGOV1' 5 0 0 7 2 1 0.05 0.5 1 0 2.1 7 0", ""),
+        ("5 'USRLOD' 1 'LDFRBL' 12 1 0 4 0 0 0 1 0 1 0", "misread the USRLOD header"),
+        ("1 'VTGTPAT' 1 1 '1' 1.1 0.9 1 0.05", "now refused"),
+    ],
+)
+def test_a_second_release_result_is_doubted_only_if_a_correction_touches_its_dyr(tmp_path, line, cause):
+    (tmp_path / "more.dyr").write_text(f"{line} /\n")
+    doubt = doubt_of(load_case(RAW, [DYR, tmp_path / "more.dyr"]))
+    assert cause in doubt and bool(doubt) == bool(cause)
+
+
+def test_a_second_release_result_is_doubted_only_if_a_correction_touches_its_study():
+    case, held = load_case("wscc9"), {"simulation": {"hold_to_pmax": True}}
+    no_maximum = replace(case, generators=case.generators.assign(p_max_mw=0.0))
+    assert doubt_of(case, held) == doubt_of(no_maximum) == ""
+    assert "maximum output of zero" in doubt_of(no_maximum, held)
+    assert "regional table" in doubt_of(case, {"stage": [{"fraction": 0.2, "threshold_hz": 59.3, "least_share": 0.1}]})
 
 
 def test_warnings_and_unused_options_reach_the_terminal_and_the_report(tmp_path):

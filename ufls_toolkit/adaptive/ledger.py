@@ -12,12 +12,13 @@ from ufls_toolkit.adaptive.periods import Period, Plan, digest, settings_digest,
 from ufls_toolkit.adaptive.records import Fixed, Record, Reference, Start, settings_of
 from ufls_toolkit.adaptive.run import fixed_digest
 from ufls_toolkit.adaptive.store import EARLIER, Store
+from ufls_toolkit.adaptive.upgrade import Upgrade
 from ufls_toolkit.export.result_json import json_text
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.report.page import plotly_script
 from ufls_toolkit.report.timeline import PLOTLY_FILE, render_timeline
-from ufls_toolkit.version import versions
+from ufls_toolkit.version import VERSION, versions
 
 _HELD = "held"
 _FROM_EARLIER = Note(f"The first changes start from the last good settings before these periods, in {EARLIER}/.")
@@ -37,9 +38,9 @@ class Ledger:
         self.records: dict[str, Record] = {}
         self.fixed: dict[str, Fixed] = {}
         self._migrated: list[str] = []
-        first_format = FirstFormat(plan, reference.study, store)
-        self._find_current(chain_hours, first_format)
-        self._notes = first_format.notes()
+        self._notes: list[Note] = []
+        self._upgrade = Upgrade(plan, reference.study, store)
+        self._find_current(chain_hours, FirstFormat(plan, reference.study, store))
 
     def _find_current(self, chain_hours: int, first_format: FirstFormat) -> None:
         """Give each period its start and its digest, and keep the records that have that digest."""
@@ -57,12 +58,13 @@ class Ledger:
             if record and (old := record.start) and old.period and old.period not in names:
                 start = old if not place or (old.is_reference and start.is_reference) else start
             period = periods[place] = replace(period, start=start, digest=digest(period.inputs, setup, start.digest))
-            if record and record.start is None:
-                sound = sound and first_format.holds(period, record)
-                if sound:
+            if record and record.valid_for != VERSION:
+                sound = self._upgrade.holds(period, record) and sound
+                if record.start is None and (sound := sound and first_format.matches(period, record)):
                     record = replace(record, digest=period.digest, first_digest=record.digest)
                     record = replace(record, start=start, in_force=settings_digest(held))
-                    self._migrated.append(period.name)
+                record = replace(record, checked_by=VERSION)
+                self._migrated.append(period.name)
             sound = sound and not (record and record.again)
             # After a period that is still to be done, only the run can tell which settings will be in force.
             current = (
@@ -80,13 +82,13 @@ class Ledger:
         if gone or len(self.records) < len(plan.periods):
             store.withdraw_overview()
         for name in store.names().difference(self.records, gone):
-            store.withdraw(name)
+            store.withdraw(name, self._upgrade.cause(name))
         for name in self.records.keys() & self._migrated:
-            store.save(f"{name}.period", self.records[name])
+            self._upgrade.save(name, self.records[name])
         if self._last_good:
             store.save(_HELD, self._last_good)
         for name in gone:
-            store.retire(name, PLOTLY_FILE)
+            store.retire(name)
         if gone:
             self._notes.append(Note(f"Periods that are no longer in the input moved to {EARLIER}/: {some(gone, 3)}."))
         if len(self.records) < len(plan.periods) or not (store.folder / PLOTLY_FILE).is_file():
@@ -114,7 +116,7 @@ class Ledger:
                 continue
             if record.verdict.passed and settings_of(record.scheme or Scheme()) == settings_of(peak[1]):
                 self.fixed[period.name] = Fixed(key, record.verdict)
-            elif (stored := self._store.load(f"{period.name}.fixed", Fixed)) and stored.digest in keys:
+            elif (stored := self._upgrade.fixed(period.name)) and stored.digest in keys:
                 self.fixed[period.name] = stored
             else:
                 due.append(period)
@@ -154,4 +156,4 @@ class Ledger:
             "result.json": json_text(content),
         }
         self._store.update(files)
-        return summary, (*notes, *self._notes)
+        return summary, (*notes, *self._upgrade.notes(), *self._notes)

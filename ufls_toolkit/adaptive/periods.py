@@ -25,7 +25,9 @@ from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.powerflow.steady_state import solve_power_flow
 from ufls_toolkit.scenario.typical import with_dynamics
-from ufls_toolkit.version import VERSION
+
+_DIGEST_FORMAT = "0.2.0"
+"""The release that first made digests this way. It stays: `corrections` tells which results a later one does again."""
 
 
 def digest(*parts: object) -> str:
@@ -52,8 +54,9 @@ def judge_version(study: Study) -> str:
 
 
 def study_digest(study: Study) -> str:
-    """Of a study and the programs that carry it out. Keys at their defaults are left out, as a case's columns are."""
-    return digest(VERSION, judge_version(study), json.dumps(study.model_dump(exclude_defaults=True), sort_keys=True))
+    """Of a study and its judge. Keys at their defaults are left out, as a case's columns are."""
+    values = json.dumps(study.model_dump(exclude_defaults=True), sort_keys=True)
+    return digest(_DIGEST_FORMAT, judge_version(study), values)
 
 
 def settings_digest(scheme: Scheme | None) -> str:

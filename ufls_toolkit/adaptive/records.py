@@ -79,6 +79,18 @@ class Record:
     in_force: str = ""  # the digest of the settings that the relays held before the period
     first_digest: str = ""  # its digest in version 0.1.0, if it was kept from there
     protects: bool = False  # under a planning study, settings that fail are still the best that the period has
+    version: str = ""  # of the toolkit that made it; recorded from 0.3.0 on
+    checked_by: str = ""  # the last later version that found it to hold
+
+    @property
+    def written_by(self) -> str:
+        """The release that wrote its files."""
+        return self.version or ("0.1.0" if self.start is None or self.first_digest else "0.2.0")
+
+    @property
+    def valid_for(self) -> str:
+        """The last release whose corrections it is known to meet."""
+        return self.checked_by or self.version or ("0.1.0" if self.start is None else "0.2.0")
 
     @property
     def commanded(self) -> bool:
@@ -108,6 +120,7 @@ class Reference:
     cpu_s: float = 0.0
     period: str = ""  # the snapshot that serves as the reference
     warnings: tuple[Note, ...] = ()
+    version: str = ""  # of the toolkit; recorded from 0.3.0 on
 
 
 @dataclass(frozen=True)
@@ -117,3 +130,4 @@ class Fixed:
     digest: str
     verdict: Verdict
     cpu_s: float = 0.0
+    valid_for: str = ""  # the last release that made it or found it to hold; recorded from 0.3.0 on

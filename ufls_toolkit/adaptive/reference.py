@@ -16,6 +16,7 @@ from ufls_toolkit.model.errors import SolverError, UflsError
 from ufls_toolkit.model.notes import Note, Progress, some
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.parallel.pool import ClusterLost, Pool, TaskCrashed, one_thread
+from ufls_toolkit.version import VERSION
 
 _NAME = "reference"
 _MOST_TRIED = 24
@@ -25,12 +26,13 @@ _COLLOCATION_KEYS = {"engine", "form", "step_s", "stage_delay_s", "max_epochs"}
 def find_reference(plan: Plan, study: Study, store: Store) -> tuple[Reference, Setup | None]:
     """The base case, or the first snapshot that can be set up. The setup is None if its design is already stored.
 
-    An error here is the whole run's: the study does not fit the case.
+    An error here is the whole run's: the study does not fit the case. Another release's reference is made
+    again, since it may have read the study, picked the disturbances or checked the case otherwise.
     """
     stored, errors = store.load(_NAME, Reference), []
     for own, period in islice(plan.references(), _MOST_TRIED):
         key = digest(own, study_digest(study))
-        if stored and stored.digest == key:
+        if stored and stored.digest == key and stored.version == VERSION:
             return stored, None
         try:
             with one_thread():
@@ -65,6 +67,7 @@ def _fixed_on(setup: Setup, study: Study, key: str, period: Period | None) -> Re
         min(hz for _, hz in setup.criteria.lower.points),
         period=period.name if period else "",
         warnings=tuple(note for note in setup.notes if note.warning),
+        version=VERSION,
     )
 
 

@@ -25,6 +25,7 @@ from ufls_toolkit.model.notes import Progress, Step
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.parallel.pool import Pool, one_thread, task_error
+from ufls_toolkit.version import VERSION
 
 
 class Schedule:
@@ -69,7 +70,8 @@ class Schedule:
 
         def keep(period: Period, found: Fixed | UflsError) -> None:
             if isinstance(found, Fixed):
-                fixed[period.name] = replace(found, digest=fixed_digest(period, self._reference.study, scheme))
+                key = fixed_digest(period, self._reference.study, scheme)
+                fixed[period.name] = replace(found, digest=key, valid_for=VERSION)
                 self._store.save(f"{period.name}.fixed", fixed[period.name])
 
         for number, period in enumerate(periods, start=1):
@@ -106,7 +108,7 @@ class Schedule:
 
     def _draft(self, period: Period) -> Outcome | None:
         draft = self._store.load(f"{period.name}.draft", Outcome)
-        return draft if draft and draft.record.digest == period.digest else None
+        return draft if draft and (draft.record.digest, draft.record.version) == (period.digest, VERSION) else None
 
     def _advance(self, chain: deque[Period]) -> None:
         """Start a chain's first period that has no design yet."""
@@ -124,7 +126,7 @@ class Schedule:
         if start is None or start.is_reference or period is self._plan.periods[0]:
             return self._reference.handover
         draft = self._store.load(f"{start.period}.draft", Outcome)
-        if draft and draft.record.digest == start.digest:
+        if draft and (draft.record.digest, draft.record.version) == (start.digest, VERSION):
             return draft.handover
         return self._store.load(f"{start.period}.start", Handover)
 
@@ -135,7 +137,7 @@ class Schedule:
         def keep(outcome: Outcome | UflsError) -> None:
             if isinstance(outcome, UflsError):
                 outcome = tasks.unsolved(task, outcome, task.standby)
-            record = replace(outcome.record, digest=period.digest, order=period.moment.order)
+            record = replace(outcome.record, digest=period.digest, order=period.moment.order, version=VERSION)
             self._store.save(f"{period.name}.draft", replace(outcome, record=record))
             self._drafted.add(period.name)
             # Early chains go on first, but the last few take turns, so that all workers finish together.
@@ -158,7 +160,7 @@ class Schedule:
             elif record and self._has_room():
                 del self._records[period.name]
                 self._store.withdraw_overview()
-                self._store.withdraw(period.name)
+                self._store.withdraw(period.name, "other settings are in force before them")
                 self._design(period, deque())
             elif period.name in self._drafted and self._has_room():
                 self._settle(period)
@@ -179,7 +181,7 @@ class Schedule:
             if tried:
                 record = replace(tried.record, digest=own.digest, order=own.order, cpu_s=own.cpu_s + tried.record.cpu_s)
                 final = Outcome(record, tried.files, draft.handover)
-            record = replace(final.record, start=period.start, in_force=settings_digest(held))
+            record = replace(final.record, start=period.start, in_force=settings_digest(held), version=VERSION)
             self._records[period.name] = self._store.publish(period.name, replace(final, record=record))
             self.published += 1
             self._trying = False

@@ -19,6 +19,8 @@ from ufls_toolkit.design.start import Handover
 from ufls_toolkit.export.atomic import PARTIAL_SUFFIX, write_files
 from ufls_toolkit.folders import make_folder
 from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.report.timeline import PLOTLY_FILE
+from ufls_toolkit.version import VERSION
 
 Kept = TypeVar("Kept")
 
@@ -26,6 +28,12 @@ STATE, EARLIER = ".state", "earlier"
 OVERVIEW_FILES = ("result.json", "summary.csv", "changes.csv", "report.html")
 _PERIOD_FILES = ("result.json", "settings.csv", "relays.dyr", "complete.dyr", "settings.xlsx", "report.html")
 _KINDS = ("period", "start", "draft", "fixed")
+_CAUSE_FILE = "why.txt"
+
+
+def place_of_release(release: str) -> str:
+    """Where the files of another release go when their period is done again."""
+    return f"{EARLIER}/version-{release}"
 
 
 def _new_adapter(kind: Any) -> TypeAdapter[Any]:
@@ -41,6 +49,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._state = folder, folder / STATE
+        self.superseded: dict[str, tuple[str, str]] = {}  # by period, whose files this run has moved away, and why
 
     def read(self, name: str) -> bytes:
         """One value as it is stored."""
@@ -84,20 +93,39 @@ class Store:
         for file in OVERVIEW_FILES:
             (self.folder / file).unlink(missing_ok=True)
 
-    def withdraw(self, name: str) -> None:
-        """Remove a period's results, the verdict first. Files that a user put there stay."""
+    def withdraw(self, name: str, cause: str) -> None:
+        """Remove a period's results, the verdict first. Files that a user put there stay. Those of another release
+        cannot be made again, so they are kept elsewhere with the cause."""
+        record = self.load(f"{name}.period", Record)
+        if record and record.written_by != VERSION:
+            self._supersede(name, record.written_by, cause)
         for file in _PERIOD_FILES:
             (self.folder / name / file).unlink(missing_ok=True)
         (self._state / f"{name}.period").unlink(missing_ok=True)
         with contextlib.suppress(OSError):
             (self.folder / name).rmdir()
 
-    def retire(self, name: str, shared: str) -> None:
+    def _supersede(self, name: str, release: str, cause: str) -> None:
+        place = self.folder / place_of_release(release) / name
+        present = [path for file in _PERIOD_FILES if (path := self.folder / name / file).is_file()]
+        if present:
+            why = f"Version {VERSION} does not keep these results of version {release}, since {cause}.\n"
+            copies = {place / path.name: path.read_bytes() for path in present}
+            write_files(copies | {place / _CAUSE_FILE: why.encode()})
+            self._share_script(place)
+            self.superseded[name] = release, cause
+
+    def _share_script(self, place: Path) -> None:
+        """A period's report needs it beside the period's folder."""
+        script = self.folder / PLOTLY_FILE
+        if script.is_file() and not place.with_name(PLOTLY_FILE).is_file():
+            write_files({place.with_name(PLOTLY_FILE): script.read_bytes()})
+
+    def retire(self, name: str) -> None:
         """Move a period that has left the profile out of the way, with the script that its report needs."""
         place = self.folder / EARLIER / name
         if (self.folder / name).is_dir():
-            if (self.folder / shared).is_file() and not place.with_name(shared).is_file():
-                write_files({place.with_name(shared): (self.folder / shared).read_bytes()})
+            self._share_script(place)
             place.parent.mkdir(exist_ok=True)
             shutil.rmtree(place, ignore_errors=True)
             (self.folder / name).rename(place)
