@@ -112,14 +112,19 @@ def remark_notes(members: Iterable[Generator]) -> Iterator[Note]:
         yield Note(kind.value.format(some(places, _EXAMPLES)), kind in _WARNINGS, places if places[_EXAMPLES:] else ())
 
 
-def _infinite_bus_notes(case: Case) -> Iterator[Note]:
+def infinite_buses(case: Case) -> Iterator[Generator]:
     """A machine holds the frequency if its H stands for infinity, or it stores more than any grid of this size."""
     generation_mw = float(case.generators["p_mw"].abs().sum()) or math.inf
-    by_inertia: dict[float, list[str]] = defaultdict(list)
     for unit in generators_of(case):
         stored_s = unit.inertia_s * unit.mbase_mva / generation_mw
         if unit.synchronous and (unit.inertia_s >= _PLACEHOLDER_H_S or stored_s >= _MOST_STORED_S):
-            by_inertia[unit.inertia_s].append(unit.records[Role.MACHINE].citation)
+            yield unit
+
+
+def _infinite_bus_notes(case: Case) -> Iterator[Note]:
+    by_inertia: dict[float, list[str]] = defaultdict(list)
+    for unit in infinite_buses(case):
+        by_inertia[unit.inertia_s].append(unit.records[Role.MACHINE].citation)
     if places := tuple(place for each in by_inertia.values() for place in each):
         written = some((f"{h_s:g}" if h_s < math.inf else "0" for h_s in by_inertia), _EXAMPLES)
         text = f"H = {written} makes an infinite bus of {some(places, _EXAMPLES)}: it holds the frequency."
