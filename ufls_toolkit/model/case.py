@@ -164,6 +164,7 @@ class Case:
     dyr: tuple[DyrRecord, ...] = ()
     notes: tuple[Note, ...] = ()
     sources: tuple[SourceFile, ...] = ()
+    stopped: tuple[tuple[str, int, str], ...] = ()  # of a prepared case: table, bus and id of what is out of service
 
     def __post_init__(self) -> None:
         # Programs and pickles that predate the column build the table without it.

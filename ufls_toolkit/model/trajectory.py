@@ -38,6 +38,7 @@ class Trip:
 
     block: Block
     time_s: float
+    undervoltage_pu: float = 0.0  # the setting of an undervoltage relay, whose block has stage 0; else 0
 
 
 class FailureKind(StrEnum):
