@@ -36,6 +36,7 @@ USER_LOAD = 12
 """The IC of a user-written load model."""
 
 _FREQUENCY_SHEDDING = re.compile(f"(LDSH|LDS3|LDST|DLSH|UVUF)({'|'.join(SCOPES)})(U\\d*)?")
+_VOLTAGE_SHEDDING = re.compile(f"LVSH({'|'.join(SCOPES)})")
 _LOAD_MODEL = re.compile(f"(IEEL|LDFR|CLOD|CMLD|CIM[56W]|EXTL|ACMT)({'|'.join(SCOPES)})(DG)?(U\\d*)?")
 
 _NAMES = {  # how the models of PSS/E's library are named, with or without the U of a user-written form
@@ -76,6 +77,16 @@ def load_model(record: DyrRecord) -> tuple[str, str] | None:
     if not (match := _LOAD_MODEL.fullmatch(record.model)):
         return (record.model, record.user_scope) if record.user_scope else None
     return match[1] + (match[3] or "") + ((match[4] or "") if match[1] == "CMLD" else ""), match[2]
+
+
+def sheds_on_voltage(record: DyrRecord) -> bool:
+    """Whether a plain record is an LVSH undervoltage load shedding relay, of any scope."""
+    return bool(_VOLTAGE_SHEDDING.fullmatch(record.model))
+
+
+def is_of_loads(record: DyrRecord) -> bool:
+    """Whether a plain record is a load's model or its shedding relay."""
+    return bool(sheds_on_frequency(record) or sheds_on_voltage(record) or load_model(record))
 
 
 def sheds_on_frequency(record: DyrRecord) -> bool:

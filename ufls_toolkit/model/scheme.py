@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ OTHER_NOMINAL = "If the grid has another nominal frequency, give it in the case 
 """The advice for a relay that does not fit the case's frequency, which may be an assumed one."""
 EVERY_UNIT = "-1"  # as PSS/E spells it in a transfer trip
 
+_ROUNDING = 1e-9  # of the shares of a load
 _COLUMNS = ("bus", "load_id", "stage", "threshold_hz", "pickup_s", "breaker_s", "fraction", "mw")
 _OPTIONAL_COLUMNS = ("rate_hz_s", "undervoltage_block_pu")
 
@@ -43,6 +44,12 @@ class Block:
     rate_hz_s: float = 0.0  # if not 0, it picks up only while the frequency also falls at least this fast
     undervoltage_block_pu: float = 0.0  # if not 0, its relay's own, in place of the scheme's
     transfer: TransferTrip | None = field(default=None, repr=False)  # only relay records hold it, and no table
+
+    def at_most(self, fraction: float) -> Block:
+        """The block as it opens when no more than this is left of its load."""
+        if self.fraction <= fraction + _ROUNDING:
+            return self
+        return replace(self, fraction=fraction, mw=self.mw * fraction / self.fraction)
 
 
 def fits_three_stages(blocks: Sequence[Block]) -> bool:

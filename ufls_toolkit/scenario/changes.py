@@ -9,6 +9,7 @@ import numpy as np
 from ufls_toolkit.devices.library import LAYOUTS, make_record, parameters, role_of
 from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import Case, labels
+from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.event import DataErrors
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.roles import Role
@@ -46,12 +47,17 @@ def with_inverters(case: Case, swap: Inverter) -> Case:
     return replace(case, generators=case.generators.assign(**{SWAPPED: marked}), dyr=(*kept, *added)).noting(note)
 
 
+def typical_limiter(machine: DyrRecord) -> DyrRecord:
+    """The record of the typical under-excitation limiter for a machine with windings."""
+    return make_record(machine.bus or 0, "UELTYP", machine.id, Xq=max(parameters(machine)["Xq"], _LEAST_XQ_PU))
+
+
 def with_limiters(case: Case) -> Case:
     """Give each regulated machine that has no under-excitation limiter of a known model the typical one."""
     added = [
-        make_record(machine.bus or 0, "UELTYP", machine.id, Xq=max(parameters(machine)["Xq"], _LEAST_XQ_PU))
+        typical_limiter(own[Role.MACHINE])
         for own in unit_records(case)
-        if Role.EXCITER in own and Role.LIMITER not in own and (machine := own[Role.MACHINE])
+        if Role.EXCITER in own and Role.LIMITER not in own
     ]
     text = f"The study gives {len(added)} units a TYPICAL under-excitation limiter, which the dyr does not hold"
     return replace(case, dyr=(*case.dyr, *added)).noting(Note(f"{text}. Check that they have one.", bool(added)))

@@ -12,7 +12,7 @@ from ufls_toolkit.devices.units import Generator
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.notes import Note
-from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency
+from ufls_toolkit.model.roles import UNIT_RELAYS, Role, is_of_loads
 from ufls_toolkit.scenario.feeders import der_records
 from ufls_toolkit.scenario.generators import generators_of
 from ufls_toolkit.scenario.models import remark_notes
@@ -27,7 +27,7 @@ CLASSICAL_NOTE = Note(
 
 def classical_case(case: Case) -> Case:
     """The case on GENCLS and first-order TGOV1. Inverters, loads and relays stay."""
-    records = [r for r in plain_of(case) if sheds_on_frequency(r) or load_model(r) or r.model in UNIT_RELAYS]
+    records = [r for r in plain_of(case) if is_of_loads(r) or r.model in UNIT_RELAYS]
     records += der_records(case, plain_of(case)).values()
     reactance = case.generators["x_source_pu"].to_numpy().copy()
     for row, (generator, own) in enumerate(zip(generators_of(case), unit_records(case), strict=True)):

@@ -126,10 +126,12 @@ def _shunts(case: Case, rows: list[int]) -> Iterator[_Added]:
     places = zip(
         case.rows_of(shunts["bus"]).tolist(), feeders_at(case, shunts["bus"], shunts["id"]).tolist(), strict=True
     )
+    fixed = {(shunt.bus, shunt.id) for shunt in case.shunts.itertuples() if not shunt.switched}
     for shunt, (bus, feeder) in zip(shunts.itertuples(), places, strict=True):
         output_mva = complex(-shunt.g_mw, shunt.b_mvar) * case.buses["vm_pu"].iat[bus] ** 2
         member = _member(case, bus, output_mva, Shunt(), DyrRecord(shunt.bus, "shunt", shunt.id), {})
-        yield _Added(f"shunt {shunt.bus}:{shunt.id}", member, bus, feeder if shunt.rule.with_load else -1)
+        kind = "switched shunt" if shunt.switched and (shunt.bus, shunt.id) in fixed else "shunt"
+        yield _Added(f"{kind} {shunt.bus}:{shunt.id}", member, bus, feeder if shunt.rule.with_load else -1)
 
 
 def _member(

@@ -23,6 +23,9 @@ OVER_SPEED = "over_speed"
 PSSE_STEP = "psse_step_s"
 """Another, in a comparison with a run of PSS/E's."""
 
+TRIPS_ON_SLIP = "trips_on_slip"
+"""Another, if a measure lets some units trip when they lose synchronism."""
+
 _traced: WeakKeyDictionary[Case, list[Generator]] = WeakKeyDictionary()
 
 

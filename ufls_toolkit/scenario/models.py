@@ -15,8 +15,9 @@ from ufls_toolkit.devices.library import MODELS
 from ufls_toolkit.devices.signals import Remark
 from ufls_toolkit.devices.units import Generator
 from ufls_toolkit.model.case import Case, labels
+from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.notes import ModelUse, Note, some
-from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency
+from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency, sheds_on_voltage
 from ufls_toolkit.scenario.equipment import equipment_of
 from ufls_toolkit.scenario.feeders import der_records, load_records
 from ufls_toolkit.scenario.generators import generators_of
@@ -24,6 +25,7 @@ from ufls_toolkit.scenario.headroom import pmax_notes
 from ufls_toolkit.scenario.protection import unit_relay
 from ufls_toolkit.scenario.records import plain_of
 from ufls_toolkit.scenario.relay_bands import band_notes
+from ufls_toolkit.scenario.undervoltage import UndervoltageStages, undervoltage_records, undervoltage_setting_notes
 
 Use = tuple[Literal["exact", "reduced", "substituted", "ignored"], str, str]  # the treatment, used as, the rule
 
@@ -34,6 +36,7 @@ _MOST_STORED_S = 50.0  # of a case's generation, in one rotor; all the rotors of
 _UNKNOWN: Use = ("ignored", "", "The toolkit has no such model.")
 _NO_UNIT: Use = ("ignored", "", "No such unit is in service.")
 _NOT_RUN: Use = ("ignored", "", "The notes say why.")
+_RELAY: Use = ("exact", "definite-time relay", "")
 _TYPICAL: Use = ("substituted", "SEXS", "An unknown exciter: typical values stand in for the record's own.")
 
 
@@ -57,13 +60,18 @@ def model_uses(case: Case, run_as: Callable[[int, Model], tuple[str, str]] = _in
     load_mw, demand_mw = defaultdict[int, float](float), case.gross_demand().real.tolist()
     for row, record in load_records(case, plain_of(case)).items():
         load_mw[id(record)] += demand_mw[row]
+    guarded_mw, relays = defaultdict[DyrRecord, float](float), undervoltage_records(case)
+    for row in set(UndervoltageStages.of(case).load.tolist()):
+        guarded_mw[relays[row]] += demand_mw[row]
     groups: dict[tuple[str, Use], list[float]] = defaultdict(list)
     for record in (record for record in plain_of(case) if not sheds_on_frequency(record)):
         if id(record) in running:
             use, mw = running[id(record)]
         elif record.model in UNIT_RELAYS:
             guarded = list(unit_relay(case, record).units)
-            use, mw = ("exact", "definite-time relay", "") if guarded else _NO_UNIT, units["p_mw"].iloc[guarded].sum()
+            use, mw = _RELAY if guarded else _NO_UNIT, units["p_mw"].iloc[guarded].sum()
+        elif sheds_on_voltage(record):
+            use, mw = _RELAY if record in guarded_mw else _NOT_RUN, guarded_mw.pop(record, 0.0)
         elif of_load := load_model(record):
             use, mw = _NOT_RUN if of_load[0] in MODELS else _UNKNOWN, load_mw[id(record)]
         else:
@@ -97,6 +105,7 @@ def model_notes(case: Case) -> tuple[Note, ...]:
         notes.append(Note("No unit has a governor with headroom, so only load shedding can stop the fall.", True))
     equipment = equipment_of(case)
     notes += band_notes(case, equipment.relays, equipment.names)
+    notes += undervoltage_setting_notes(case)
     return (*notes, *remark_notes(equipment.members), *_feeder_notes(case), *pmax_notes(case, headroom_mw))
 
 

@@ -13,6 +13,7 @@ from ufls_toolkit.scenario.changes import with_der, with_inverters, with_limiter
 from ufls_toolkit.scenario.classical import classical_case
 from ufls_toolkit.scenario.feeders import with_load_mix
 from ufls_toolkit.scenario.headroom import with_headroom
+from ufls_toolkit.scenario.measures import refuse_protected, with_measures, with_stopped_devices
 from ufls_toolkit.scenario.records import plain_of, record_notes
 from ufls_toolkit.scenario.shunts import with_shunt_rules
 from ufls_toolkit.scenario.typical import with_dynamics
@@ -20,7 +21,7 @@ from ufls_toolkit.scenario.typical import with_dynamics
 
 def prepare_case(case: Case, study: Study) -> Case:
     """Solve the case, give it dynamic data if it has none, and make the study's changes. Each step leaves a note."""
-    frequency_hz = study.simulation.frequency_hz
+    given, frequency_hz = case, study.simulation.frequency_hz
     if frequency_hz and frequency_hz != case.frequency_hz:
         note = Note(f"The study sets the nominal frequency to {frequency_hz:g} Hz, for {case.frequency_hz:g} Hz.")
         case = replace(case, frequency_hz=frequency_hz).noting(note)
@@ -34,7 +35,10 @@ def prepare_case(case: Case, study: Study) -> Case:
         case = with_inverters(case, swap)
     case = with_shunt_rules(with_load_mix(case, plain_of(case), study.simulation), study.shunt)
     if study.simulation.models == "classical":
-        return classical_case(case)
-    if study.simulation.under_excitation_limit:
-        case = with_limiters(case)
-    return with_psse_torque(case) if study.simulation.torque == "psse" else case
+        case = classical_case(case)
+    else:
+        case = with_limiters(case) if study.simulation.under_excitation_limit else case
+        case = with_psse_torque(case) if study.simulation.torque == "psse" else case
+    case = with_stopped_devices(case, given)
+    refuse_protected(case, study.measure, study.load)
+    return with_measures(case, study.measure)

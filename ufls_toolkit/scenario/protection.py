@@ -14,10 +14,12 @@ from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import CHECK_EVERY_VALUE, DyrRecord
 from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.measure import SLIPPING_SHARE
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role
 from ufls_toolkit.model.scheme import EVERY_UNIT, Scheme, TransferTrip
 
 _NEVER = 999.0
+_ROUNDING = 1e-9  # so that a unit of just the allowed share trips in both simulators
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,11 @@ def der_relays(member: Generator, number: int, bus: int) -> Iterator[UnitRelay]:
     if der.Vtripflag:
         yield relay(der.vl0, _NEVER, der.tvl0, on_voltage=True)
         yield relay(0.0, der.vh0 or _NEVER, der.tvh0, on_voltage=True)
+
+
+def slip_tripping_mva(running_mva: float) -> float:
+    """The most that the measure of slip tripping may take, with this much running after the event."""
+    return SLIPPING_SHARE * running_mva * (1 + _ROUNDING)
 
 
 def transferred_units(case: Case, transfer: TransferTrip) -> tuple[int, ...]:

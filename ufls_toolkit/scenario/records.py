@@ -14,11 +14,12 @@ from ufls_toolkit.model.case import Baseload, Case
 from ufls_toolkit.model.dyr import CHECK_EVERY_VALUE, DyrRecord
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
-from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency
+from ufls_toolkit.model.roles import UNIT_RELAYS, Role, is_of_loads, load_model
 from ufls_toolkit.model.scopes import wildcard_notes
 from ufls_toolkit.powerflow.controls import live_rows
 from ufls_toolkit.scenario.feeders import der_records, load_claims
 from ufls_toolkit.scenario.protection import unit_relay
+from ufls_toolkit.scenario.undervoltage import undervoltage_notes
 
 Records = dict[Role, DyrRecord]
 
@@ -122,7 +123,7 @@ def record_notes(case: Case) -> tuple[Note, ...]:
         kinds = f"; {some(models, 12)}" if len(names) > _EXAMPLES and fate not in _HARMLESS else ""
         text = f"{fate.value} ({size}{kinds}): {some(names, _EXAMPLES)}."
         notes.append(Note(text, fate not in _HARMLESS, names if len(names) > _EXAMPLES else ()))
-    return (*notes, *wildcard_notes(case, filter(load_model, plain_of(case))))
+    return (*notes, *wildcard_notes(case, filter(load_model, plain_of(case))), *undervoltage_notes(case))
 
 
 def _fates(case: Case) -> Iterator[tuple[DyrRecord, Fate, float]]:
@@ -134,7 +135,7 @@ def _fates(case: Case) -> Iterator[tuple[DyrRecord, Fate, float]]:
     yield from _fates_of_loads(case)
     for written, record in zip(case.dyr, records, strict=True):
         role, row = role_of(record), row_of.get((record.bus, record.id))
-        if sheds_on_frequency(record) or load_model(record):
+        if is_of_loads(record):
             continue
         if record.model in UNIT_RELAYS:
             if not (relay := unit_relay(case, record)).units:

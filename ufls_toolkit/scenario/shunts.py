@@ -15,7 +15,7 @@ from ufls_toolkit.scenario.feeders import feeders_at
 from ufls_toolkit.scenario.selection import device_rows
 
 RULE = "rule"
-"""A column of an energised case's shunt table, if a study switches any: each one's ShuntRule, or None."""
+"""A column of an energised case's shunt table, if a study switches any: each one's ShuntRule, Measure or None."""
 
 
 def with_shunt_rules(case: Case, rules: Sequence[ShuntRule]) -> Case:

@@ -11,7 +11,7 @@ from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.notes import Note
-from ufls_toolkit.model.roles import load_model, sheds_on_frequency
+from ufls_toolkit.model.roles import is_of_loads
 from ufls_toolkit.powerflow.network import terminal_rows
 from ufls_toolkit.scenario.headroom import NO_LIMIT_MW
 
@@ -33,7 +33,7 @@ NOTE = Note(
 
 def with_dynamics(case: Case) -> Case:
     """The case itself if its dyr is not only of loads, else the case with typical records and a warning."""
-    if not all(sheds_on_frequency(record) or load_model(record) for record in plain_records(case.dyr)):
+    if not all(map(is_of_loads, plain_records(case.dyr))):
         return case
     units = case.generators
     p, p_max = units["p_mw"].to_numpy(), units["p_max_mw"].to_numpy()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -35,6 +35,22 @@ def _lanes(values: Sequence[np.ndarray | Sequence[float]]) -> Floats:
     array = lanes_array(*stacked.shape[:-1])
     array[:] = stacked
     return array
+
+
+def _cut(asked: Floats, taken: Floats) -> Floats:
+    """The share of each block that was gone already when it opened."""
+    return (asked - taken) / np.where(asked, asked, 1.0)
+
+
+def _trips(experiment: Experiment, taken: Floats, opened_s: Floats) -> Iterator[Trip]:
+    """The blocks and the undervoltage stages that opened, in the order of time, with the fraction that each took."""
+    system, blocks, first_stage = experiment.system, experiment.shedding.blocks, len(experiment.shedding.load)
+    of_loads = opened_s[: first_stage + len(system.undervoltage.load)]
+    for k in np.argsort(of_loads, kind="stable")[: np.isfinite(of_loads).sum()].tolist():
+        if k < len(blocks):
+            yield Trip(blocks[k].at_most(float(taken[k])), float(opened_s[k]))
+        elif k >= first_stage:
+            yield system.undervoltage.trip(system.case, k - first_stage, float(taken[k]), float(opened_s[k]))
 
 
 class Batch:
@@ -120,6 +136,7 @@ class Batch:
             island,
             np.full(island.shape, np.inf),
             np.full(LANES, grid.study.simulation.slip_allowance_mva / grid.case.base_mva),
+            _lanes([[e.system.slip_tripping_mva / grid.case.base_mva] for e in self._experiments])[0],
             np.zeros((island.max() + 1, 2)),
         )
 
@@ -134,7 +151,8 @@ class Batch:
         buses = np.flatnonzero(np.diff(first).any(axis=0))
         before = lanes_array(2 * len(buses))
         before[1::2] = self._grid.wiring.start[buses, None]
-        return arrays.Relays(table, first, buses, lanes_array(5 * len(buses), fill=np.inf), before)
+        quiet, connected = lanes_array(5 * len(buses), fill=np.inf), lanes_array(len(self._grid.load_bus), fill=1.0)
+        return arrays.Relays(table, first, buses, quiet, before, connected)
 
     def _records(self, ticks: int, levels: Sequence[float]) -> arrays.Records:
         grid, n = self._grid, len(self._grid.buses)
@@ -174,6 +192,11 @@ class Batch:
         relays = self.arrays.relays.table[lane, self._relay_places[lane]]
         opened_s = np.round(relays["opened_s"] + settings.event_s, 9)
         count, system = len(experiment.shedding.load), experiment.system
+        stages = slice(count, count + len(system.undervoltage.load))
+        taken = relays["fraction"] * np.isfinite(opened_s)
+        blocks_mw = float(experiment.shedding.mw @ np.isfinite(opened_s[:count]))
+        cut = _cut(experiment.shedding.fraction, relays["fraction"][:count])
+        undervoltage_mw = max(float(system.undervoltage.demand_mw @ taken[stages] - experiment.shedding.mw @ cut), 0.0)
         low, low_bus, high, high_bus = records.envelope[: 4 * len(time_s), lane].reshape(-1, 4).T
         judged = system.judged.at_step_ups[records.flux_buses]
         flux = records.flux[:, lane].reshape(-1, len(records.flux_levels) + 1)[judged]
@@ -188,7 +211,7 @@ class Batch:
             grid.buses[flux_buses],
             flux[:, 0],
             flux[:, 1:].T,
-            float(experiment.shedding.mw @ np.isfinite(opened_s[:count])),
+            blocks_mw + undervoltage_mw,
             self._failure(lane),
             system.judged.sag(final_v, grid.buses),
             grid.flux_credit[flux_buses],
@@ -199,7 +222,17 @@ class Batch:
         load_angle_deg = np.zeros(len(grid.unit_names))
         load_angle_deg[grid.modelled] = np.degrees(records.load_angles[:, lane])
         return Outcome(
-            experiment, envelope, opened_s[:count], final_v, trajectory, snapshots, metered_hz, steps, load_angle_deg
+            experiment,
+            envelope,
+            opened_s[:count],
+            final_v,
+            trajectory,
+            snapshots,
+            metered_hz,
+            steps,
+            load_angle_deg,
+            opened_s[stages],
+            undervoltage_mw,
         )
 
     def _failure(self, lane: int) -> Failure | None:
@@ -226,7 +259,6 @@ class Batch:
         plain = relays["unit"] < -1
         np.minimum.at(tripped_s, -2 - relays["unit"][plain], opened_s[plain])
         out = np.where(time_s[:, None] > np.minimum(gone_s, tripped_s)[grid.machines], np.float32("nan"), np.float32(0))
-        blocks, order = experiment.shedding.blocks, np.argsort(opened_s, kind="stable").tolist()
         return Trajectory(
             time_s,
             grid.buses[inside],
@@ -235,7 +267,7 @@ class Batch:
             tuple(grid.unit_names[row] for row in grid.machines),
             nominal_hz + nominal_hz * samples[rows, 2 * n : 2 * n + machines] + out,
             np.degrees(samples[rows, 2 * n + machines :]) + out,
-            tuple(Trip(blocks[k], float(opened_s[k])) for k in order if k < len(blocks) and opened_s[k] < np.inf),
+            tuple(_trips(experiment, relays["fraction"], opened_s)),
             tuple((grid.unit_names[k], float(tripped_s[k])) for k in np.argsort(tripped_s) if tripped_s[k] < np.inf),
             envelope.failure,
         )

@@ -115,9 +115,14 @@ class Outcome:
     metered_hz: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # [tick, bus] of the buses asked for
     steps: int = 0  # of the integration
     load_angle_deg: Floats = field(default_factory=lambda: np.zeros(0))  # the largest of each member's rotor
+    undervoltage_s: Floats = field(default_factory=lambda: np.zeros(0))  # when each of the system's stages opened
+    undervoltage_mw: float = 0.0  # what those add to the MW of the blocks that opened; the sum is the envelope's
 
     def connected(self, time_s: float = np.inf) -> Floats:
         """The share of each load that is still supplied just after a time."""
-        shedding, opened = self.experiment.shedding, np.isfinite(self.opened_s) & (self.opened_s <= time_s + 1e-9)
-        loads = len(self.experiment.system.load_power)
-        return np.ones(loads) - np.bincount(shedding.load, shedding.fraction * opened, loads)
+        system, shedding = self.experiment.system, self.experiment.shedding
+        connected = np.ones(len(system.load_power))
+        for relays, opened_s in ((shedding, self.opened_s), (system.undervoltage, self.undervoltage_s)):
+            opened = np.isfinite(opened_s) & (opened_s <= time_s + 1e-9)
+            connected -= np.bincount(relays.load, relays.fraction * opened, len(connected))
+        return np.maximum(connected, 0.0)

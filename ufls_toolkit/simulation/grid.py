@@ -15,7 +15,9 @@ from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.model.trajectory import UNDAMPED_STEP_S
 from ufls_toolkit.powerflow.network import admittance, islands
+from ufls_toolkit.scenario.generators import TRIPS_ON_SLIP
 from ufls_toolkit.scenario.plants import plants, step_ups
+from ufls_toolkit.scenario.undervoltage import UndervoltageStages
 from ufls_toolkit.simulation.kernel.arrays import UNIT
 from ufls_toolkit.simulation.wiring import SOURCES, Wiring
 
@@ -44,6 +46,7 @@ class Grid:
         self.rating = np.array([generator.mbase_mva for generator in generators]) / case.base_mva
         self.units_mva = float(self.rating[self.is_unit].sum()) * case.base_mva
         self.omega0 = 2 * math.pi * case.frequency_hz
+        self.undervoltage = UndervoltageStages.of(case)
 
     @cached_property
     def step_ups(self) -> sparse.csr_matrix:
@@ -100,6 +103,7 @@ class Grid:
         table["inertia"] = np.minimum([g.inertia_s for g in own], _INFINITE_S) * table["rating"]
         y = np.array([g.admittance_pu for g in own], dtype=complex) * table["rating"]
         table["g"], table["b"] = y.real, y.imag
+        table["trips_on_slip"] = np.isin(rows, np.flatnonzero(self.case.generators.get(TRIPS_ON_SLIP, [])))
         return table
 
     @cached_property

@@ -11,27 +11,31 @@ from ufls_toolkit.simulation.kernel import arrays
 
 
 def relay_table(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
-    """The blocks and then the units' relays, and the bus that each watches: none beyond the last, if it is out."""
+    """The blocks, the undervoltage stages and the units' relays, and the bus that each watches: one beyond the last,
+    if it is out."""
     grid, system, shedding = experiment.system.grid, experiment.system, experiment.shedding
-    nominal_hz, count = grid.case.frequency_hz, len(shedding.load)
+    nominal_hz, stages = grid.case.frequency_hz, system.undervoltage
+    load, fraction = np.r_[shedding.load, stages.load], np.r_[shedding.fraction, stages.fraction]
+    count = len(load)
     transfers = [replace(relay, low=relay.low + system.errors.threshold_hz) for relay in shedding.transfers]
     guards = [(relay, row) for relay in (*grid.equipment.relays, *transfers) for row in relay.units]
     table = np.zeros(count + len(guards), arrays.RELAY)
     table["started_s"] = table["opens_s"] = table["opened_s"] = table["high"] = np.inf
-    table["unit"], blocks = -1, table[:count]
-    power = system.plain_power[shedding.load] * shedding.fraction
+    table["unit"], of_loads = -1, table[:count]
+    power = system.plain_power[load] * fraction
+    of_loads["p"], of_loads["q"], of_loads["bus"] = power.real, power.imag, grid.load_bus[load]
+    of_loads["load"], of_loads["fraction"], of_loads["damped"] = load, fraction, system.plain_power[load].real > 0
+    blocks, on_voltage = of_loads[: len(shedding.load)], of_loads[len(shedding.load) :]
     blocks["low"], blocks["block_pu"] = shedding.threshold_hz / nominal_hz - 1, shedding.undervoltage_block_pu
     blocks["pickup_s"], blocks["breaker_s"] = shedding.pickup_s, shedding.breaker_s
-    blocks["p"], blocks["q"], blocks["bus"] = power.real, power.imag, grid.load_bus[shedding.load]
-    blocks["damped"], blocks["falling"] = (
-        system.plain_power[shedding.load].real > 0,
-        shedding.rate_hz_s / nominal_hz,
-    )
-    blocks["load"], blocks["fraction"] = shedding.load, shedding.fraction
+    blocks["falling"] = shedding.rate_hz_s / nominal_hz
     if shedding.opens_s is not None:
         blocks["opens_s"] = shedding.opens_s - grid.study.simulation.event_s
-    watched = np.r_[blocks["bus"], [relay.watched for relay, _ in guards]].astype(np.int64)
+    on_voltage["on_voltage"], on_voltage["low"] = True, stages.threshold_pu
+    on_voltage["pickup_s"], on_voltage["breaker_s"] = stages.pickup_s, stages.breaker_s
+    watched = np.r_[blocks["bus"], stages.watched, [relay.watched for relay, _ in guards]].astype(np.int64)
     acting = system.inside[watched]
+    acting[:count] &= system.inside[of_loads["bus"]]
     acting[count:] &= system.share[[row for _, row in guards]] > 0
     for entry, (relay, row) in zip(table[count:], guards, strict=True):
         band = np.array([relay.low, relay.high])

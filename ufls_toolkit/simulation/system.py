@@ -12,6 +12,7 @@ from ufls_toolkit.model.case import Complexes, Flags, Floats
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.trajectory import JudgedBuses
 from ufls_toolkit.powerflow.network import admittance, islands, phasors, sum_by_row
+from ufls_toolkit.scenario.protection import slip_tripping_mva
 from ufls_toolkit.simulation.grid import Grid
 
 
@@ -56,6 +57,7 @@ class System:
         at_step_ups = self.inside & (judged_units | (grid.step_ups @ judged_units > 0))
         self.judged = JudgedBuses(at_step_ups, grid.flux_credit, drawing, grid.sag_credit)
         self.errors = event.errors or DataErrors()
+        self.undervoltage = grid.undervoltage.under(event.errors)
         self.answers = np.where(grid.is_load, 1 - self.errors.constant_power, self.errors.answers(grid.unit_names))
         self.load_p = self.errors.load_p(grid.study.simulation.load_p)
 
@@ -66,6 +68,11 @@ class System:
             present = _without(len(feeding), event.injections) & self.inside[feeding]
             power = phasors(case.injections, "p_mw", "q_mvar") * present / case.base_mva
             self._negative_load -= sum_by_row(feeding, power, len(self.inside))
+
+    @property
+    def slip_tripping_mva(self) -> float:
+        """The most that the measure of slip tripping may take in this run."""
+        return slip_tripping_mva(float((self.grid.rating * self.share)[self.grid.is_unit].sum()) * self.case.base_mva)
 
     def demand(self, connected: Floats | float = 1.0) -> Complexes:
         """What each bus would draw at its initial voltage, but for devices, with this share of each load supplied."""

@@ -21,6 +21,8 @@ from ufls_toolkit.model.trajectory import (
     Trip,
 )
 from ufls_toolkit.powerflow.network import islands
+from ufls_toolkit.scenario.generators import TRIPS_ON_SLIP
+from ufls_toolkit.scenario.protection import slip_tripping_mva
 
 if TYPE_CHECKING:
     from ufls_toolkit.validation.andes.system import AndesGrid
@@ -32,6 +34,9 @@ class Recorder:
     def __init__(self, grid: AndesGrid, event: Event | None, start: Floats, slip_allowance_mva: float) -> None:
         self._grid, case = grid, grid.case
         self._nominal_hz, self._slip_allowance_mva = case.frequency_hz, slip_allowance_mva
+        self._named = set(np.flatnonzero(case.generators.get(TRIPS_ON_SLIP, [])).tolist())
+        self._named_allowance_mva = 0.0
+        self._covered: list[int] = []  # slipped together with one that could not be tripped, and are not to blame
         self._inside = np.ones(len(case.buses), dtype=bool)
         self._inside[list(event.outside if event else ())] = False
         self._buses = case.buses["bus"].to_numpy()[self._inside]
@@ -66,25 +71,37 @@ class Recorder:
             samples.append(values.astype(np.float32))
         return np.where(self._inside, hz, self._nominal_hz), v
 
-    def lose(self, rows: list[int]) -> None:
-        self._running[rows] = False
+    def begin(self, lost: list[int]) -> None:
+        """Note the members that go with the event."""
+        self._running[lost] = False
+        running = np.flatnonzero(self._running[: len(self._grid.case.generators)])
+        self._named_allowance_mva = slip_tripping_mva(sum(map(self._rating_mva, running.tolist())))
+
+    def _rating_mva(self, row: int) -> float:
+        return float(self._grid.units[row].point.mbase_mva * self._grid.kept[row])
 
     def trip(self, rows: list[int], time_s: float) -> list[int]:
         """Note units tripped by their own protection, and return those that were still running."""
         rows = [row for row in rows if self._running[row]]
         self._unit_trips += [(self._grid.units[row].label, time_s) for row in rows]
-        self.lose(rows)
+        self._running[rows] = False
         return rows
 
     def trip_slipping(self, time_s: float, z: Floats) -> list[int]:
-        """Trip the units that have lost synchronism, if what is left of the allowance covers them."""
-        if not self._slip_allowance_mva:
+        """Trip the units that have lost synchronism, if an allowance covers them: that of the named units first, then
+        the study's."""
+        if not self._slip_allowance_mva and not self._named:
             return []
-        rows = self._rows[self._slip_deg(z) >= SLIP_DEG].tolist()
-        rating_mva = sum(self._grid.units[row].point.mbase_mva * self._grid.kept[row] for row in rows)
-        if rating_mva > self._slip_allowance_mva:
+        rows, named = self._rows[self._slip_deg(z) >= SLIP_DEG].tolist(), []
+        for row in rows:
+            if row in self._named and self._rating_mva(row) <= self._named_allowance_mva:
+                self._named_allowance_mva -= self._rating_mva(row)
+                named.append(row)
+        others_mva = sum(self._rating_mva(row) for row in rows if row not in named)
+        if others_mva > self._slip_allowance_mva:
+            self._covered = named
             return []
-        self._slip_allowance_mva -= rating_mva
+        self._slip_allowance_mva -= others_mva
         return self.trip(rows, time_s)
 
     def _slip_deg(self, z: Floats) -> Floats:
@@ -117,7 +134,7 @@ class Recorder:
             return Failure(FailureKind.VOLTAGE_COLLAPSE, time_s, int(self._buses[np.argmin(v)]))
         slip = self._slip_deg(z)
         if not slip.max() < SLIP_DEG:
-            bus, unit, _ = self._grid.unit_owner(self._rows[np.argmax(slip)])
+            bus, unit, _ = self._grid.unit_owner(self._rows[np.argmax(slip * ~np.isin(self._rows, self._covered))])
             return Failure(FailureKind.LOSS_OF_SYNCHRONISM, time_s, bus, unit)
         deviation = np.abs(z[self._frequency_at] - 1)
         if not deviation.max() < COLLAPSE_DEVIATION:

@@ -6,10 +6,12 @@ import numpy as np
 
 from ufls_toolkit.model.case import Case, Floats, Ints, labels
 from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trip
 from ufls_toolkit.scenario.equipment import equipment_of
 from ufls_toolkit.scenario.protection import transfer_relays
+from ufls_toolkit.scenario.undervoltage import UndervoltageStages
 
 _TIME_TOLERANCE_S = 1e-9
 _BLOCKED = 1.0  # a signal so far from picking up that a timer starts at its next sample
@@ -52,6 +54,11 @@ class DefiniteTime:
         return opening
 
     @property
+    def shortest_delay_s(self) -> float:
+        """From a signal's crossing to the opening of its breaker."""
+        return float((self._pickup_s + self._breaker_s).min(initial=np.inf))
+
+    @property
     def next_opening_s(self) -> float:
         """The earliest time at which a running timer can open its breaker; infinite when none runs."""
         due = np.minimum(self._opens, self._started + self._pickup_s + self._breaker_s)
@@ -59,10 +66,14 @@ class DefiniteTime:
 
 
 class Relays:
-    """A scheme at work on a case. `connected` is the share of each load that is still supplied."""
+    """A scheme at work on a case, and after its blocks the case's own undervoltage stages. `connected` is the share
+    of each load that is still supplied."""
 
-    def __init__(self, case: Case, scheme: Scheme) -> None:
-        blocks = scheme.blocks
+    def __init__(self, case: Case, scheme: Scheme, event: Event | None = None) -> None:
+        blocks, stages = scheme.blocks, UndervoltageStages.of(case).under(event.errors if event else None)
+        ends = np.array([stages.watched, case.rows_of(case.loads["bus"])[stages.load]])
+        self._case, self._stages = case, stages
+        self._idle = np.isin(ends, event.outside if event else ()).any(axis=0)
         row_of = {label: row for row, label in enumerate(labels(case.loads))}
         try:
             self._load = np.array([row_of[f"{b.bus}:{b.load_id}"] for b in blocks], dtype=np.int64)
@@ -74,7 +85,8 @@ class Relays:
         self._rate_hz_s = np.array([b.rate_hz_s for b in blocks])
         self._inhibit_pu = np.array(scheme.inhibits_pu)
         self._last: tuple[float, Floats] | None = None
-        self.timers = DefiniteTime(np.array([b.pickup_s for b in blocks]), np.array([b.breaker_s for b in blocks]))
+        pickup_s = np.r_[[b.pickup_s for b in blocks], stages.pickup_s]
+        self.timers = DefiniteTime(pickup_s, np.r_[[b.breaker_s for b in blocks], stages.breaker_s])
         self.connected = np.ones(len(case.loads))
         self.trips: list[Trip] = []
 
@@ -89,12 +101,23 @@ class Relays:
             too_slow = (self._rate_hz_s > 0) & (last - signal < self._rate_hz_s * (time_s - last_s))
             signal[too_slow & (signal < 0)] = _BLOCKED
         signal[voltage_pu[self._bus] < self._inhibit_pu] = _BLOCKED
-        opening = self.timers.step(time_s, signal)
-        for index in opening:
-            block, load = self._scheme.blocks[index], self._load[index]
-            self.connected[load] = max(self.connected[load] - block.fraction, 0.0)
-            self.trips.append(Trip(block, time_s))
+        sag = np.where(self._idle, _BLOCKED, voltage_pu[self._stages.watched] - self._stages.threshold_pu)
+        opening = self.timers.step(time_s, np.concatenate([signal, sag]))
+        for index in opening.tolist():
+            self._open(index, time_s)
         return bool(opening.size)
+
+    def _open(self, index: int, time_s: float) -> None:
+        """No load gives more than is left of it."""
+        if (entry := index - len(self._load)) < 0:
+            load = self._load[index]
+            trip = Trip(self._scheme.blocks[index].at_most(float(self.connected[load])), time_s)
+        else:
+            load = self._stages.load[entry]
+            fraction = float(min(self._stages.fraction[entry], self.connected[load]))
+            trip = self._stages.trip(self._case, entry, fraction, time_s)
+        self.connected[load] = max(self.connected[load] - trip.block.fraction, 0.0)
+        self.trips.append(trip)
 
 
 class Protection:

@@ -46,7 +46,8 @@ def replay(
     """Run a scheme on an energised case until `end_s`, or until the failure that the trajectory then carries.
 
     Units that lose synchronism are tripped, as their own out-of-step protection would, for as long as their ratings
-    add up to no more than the study's allowance. They are then in `unit_trips`. Beyond that it is a failure.
+    add up to no more than the study's allowance, or that of a measure which names them. They are then in
+    `unit_trips`. Beyond that it is a failure.
 
     The event's errors in the data are made in the case, the study and the settings before ANDES sees them.
 
@@ -89,7 +90,7 @@ class _Run:
 
     def __init__(self, grid: AndesGrid, event: Event | None, scheme: Scheme, study: Study) -> None:
         self._grid, self._event, self._scheme = grid, event, scheme
-        self._relays, self._protection = Relays(grid.case, scheme), Protection(grid.case, scheme)
+        self._relays, self._protection = Relays(grid.case, scheme, event), Protection(grid.case, scheme)
         self._event_s, self._tick_s = study.simulation.event_s, study.simulation.step_s
         self._stepper = Stepper(grid.equations)
         self._damped = any("efd" in unit.start for unit in grid.units)  # only a machine with windings needs a field
@@ -99,15 +100,14 @@ class _Run:
         self._stay_flat(min(self._event_s, end_s) if self._event else end_s)
         failure = None
         if self._event and end_s > self._event_s:
-            self._record.lose(self._grid.apply(self._event))
+            self._record.begin(self._grid.apply(self._event))
             failure = self._settle(only_loads=False) or self._follow(end_s, progress)
         return self._record.trajectory(tuple(self._relays.trips), failure)
 
     def _longest_stride(self) -> int:
         """No relay may start and finish within one step. Classical swings never die out, so their step never grows.
         Nor does it for a relay on the rate of change, which it takes from one sample to the next."""
-        delays = [block.pickup_s + block.breaker_s for block in self._scheme.blocks]
-        delays += [relay.pickup_s + relay.breaker_s for relay in self._protection.relays]
+        delays = self._relays.timers.shortest_delay_s, self._protection.timers.shortest_delay_s
         by_rate = any(block.rate_hz_s for block in self._scheme.blocks)
         longest_s = min([LONGEST_STEP_S, *delays]) if self._damped and not by_rate else 0.0
         return max(int(longest_s / self._tick_s + 1e-6), 1)

@@ -6,6 +6,9 @@ from ufls_toolkit.devices.base import Degrees, PerSecond, Pu, Seconds, Unit
 from ufls_toolkit.devices.limiters.parts import Regulating
 from ufls_toolkit.devices.signals import Signal
 
+_REGULATOR = ("KUF", "KUI", "KUL", "VUIMAX", "VUIMIN", "TU1", "TU2", "TU3", "TU4", "VULMAX", "VULMIN")
+_DECIMALS = 7  # of a pu, as many as PSS/E's single precision holds
+
 
 class UELTYP(Regulating):
     """The typical limiter that a study can switch on: a straight line that keeps the load angle within a limit.
@@ -32,6 +35,16 @@ class UELTYP(Regulating):
     VULMAX: Pu = 0.25
     VULMIN: Pu = 0.0
 
+    def _slope(self, output: float) -> float:
+        return math.copysign(1 / math.tan(math.radians(self.Angle)), output)
+
     def excess(self, unit: Unit) -> Signal:
-        slope = math.copysign(1 / math.tan(math.radians(self.Angle)), unit.start["p"])
-        return unit["p"] * slope - unit["v"] * unit["v"] * (self.Reach / self.Xq) - unit["q"]
+        return unit["p"] * self._slope(unit.start["p"]) - unit["v"] * unit["v"] * (self.Reach / self.Xq) - unit["q"]
+
+    def as_uel2(self, output: float) -> dict[str, float]:
+        """The values that give UEL2 these equations, for a unit whose initial output has this sign."""
+        table = {f"{axis}{point}": 0.0 for axis in "PQ" for point in range(11)}
+        least = -self.Reach / self.Xq
+        table |= {"Q0": round(least, _DECIMALS), "P1": 1.0, "Q1": round(least + self._slope(output), _DECIMALS)}
+        unfiltered = {"K1": 2.0, "K2": 2.0, "Extends": 1.0, "TUV": 0.0, "TUP": 0.0, "TUQ": 0.0}
+        return table | unfiltered | {name: getattr(self, name) for name in _REGULATOR}

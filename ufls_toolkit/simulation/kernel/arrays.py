@@ -19,6 +19,7 @@ UNIT = np.dtype(
     [
         *((name, np.int64) for name in ("device", "bus", "p", "q", "angle")),  # rows; -1 for what it lacks
         *((name, np.float64) for name in ("rating", "g", "b", "inertia", "angle0")),  # on the system base
+        ("trips_on_slip", np.int64),  # whether a measure names it for that
     ]
 )
 """A member of the equipment that has a model."""
@@ -29,7 +30,7 @@ RELAY = np.dtype(
         ("falling", np.float64),  # pu/s; if not 0, it picks up only while the frequency falls that fast
         *((name, np.float64) for name in ("started_s", "opens_s", "opened_s")),  # infinite until then
         *((name, np.float64) for name in ("p", "q", "damped")),  # the demand that it takes from `bus`
-        ("fraction", np.float64),  # that it takes of what is shed with `load`
+        ("fraction", np.float64),  # that it takes of `load`; cut, as it opens, to what is left
         *((name, np.int64) for name in ("bus", "load", "unit")),  # the unit that it trips, or -1
         ("on_voltage", np.int64),  # then `low` and `high` are voltages
     ]
@@ -96,6 +97,7 @@ class Units(NamedTuple):
     island: Ints  # [lane, unit]
     tripped_s: Floats  # [lane, unit]
     allowance: Floats  # the rating that may yet lose synchronism
+    named_allowance: Floats  # and the rating beyond that, of the units that trip on slip
     sums: Floats  # scratch: [island, 2]
 
 
@@ -107,6 +109,7 @@ class Relays(NamedTuple):
     buses: Ints  # that have any
     quiet: Floats  # five rows a bus: nothing happens within two frequencies, before a time and within two voltages
     before: Floats  # two rows a bus: its frequency and its voltage at the last sample
+    connected: Floats  # the share of each load that no relay has taken
 
 
 class Records(NamedTuple):

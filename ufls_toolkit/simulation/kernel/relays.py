@@ -16,6 +16,7 @@ from ufls_toolkit.simulation.kernel.lanes import get, lanes_less, put
 from ufls_toolkit.simulation.kernel.vectors import LANES
 
 _TIME_TOLERANCE_S = 1e-9
+_ROUNDING = 1e-9  # of the shares of a load
 
 
 @compiled
@@ -89,6 +90,11 @@ def _open(batch: Batch, number: int, lane: int, time_s: float) -> None:
         twin = batch.relays.table[lane, other]
         if other != number and twin.unit == relay.unit and twin.opened_s < np.inf:
             return
+    if relay.fraction:
+        left = max(batch.relays.connected[relay.load, lane], 0.0)
+        if relay.fraction > left + _ROUNDING:
+            relay.p, relay.q, relay.fraction = relay.p * left / relay.fraction, relay.q * left / relay.fraction, left
+        batch.relays.connected[relay.load, lane] -= relay.fraction
     for part, power in enumerate((relay.p, relay.q)):
         buses.demand[relay.bus, part, lane] -= power
         buses.damped[relay.bus, part, lane] -= power * relay.damped

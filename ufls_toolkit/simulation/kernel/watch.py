@@ -128,16 +128,23 @@ def _sum_islands(batch: Batch, lane: int) -> None:
 
 @compiled
 def _check_slip(batch: Batch, lane: int, time_s: float) -> None:
-    """Units that slip are tripped while the allowance covers them."""
-    units, rating, worst = batch.units, 0.0, 0
+    """Units that slip are tripped while an allowance covers them: that of the named units first, then the study's."""
+    units, others, worst, worst_slip = batch.units, 0.0, 0, 0.0
     _sum_islands(batch, lane)
     for k in range(len(units.table)):
-        rating += units.table[k].rating * (_slip(batch, k, lane) >= _SLIP)
-        worst = k if _slip(batch, k, lane) > _slip(batch, worst, lane) else worst
-    if rating > units.allowance[lane]:
+        slip, rating = _slip(batch, k, lane), units.table[k].rating * units.share[k, lane]
+        if not slip >= _SLIP:
+            continue
+        if units.table[k].trips_on_slip and rating <= units.named_allowance[lane]:
+            units.named_allowance[lane] -= rating
+            continue
+        others += rating
+        if slip > worst_slip:
+            worst, worst_slip = k, slip
+    if others > units.allowance[lane]:
         end_run(batch, lane, End.LOSS_OF_SYNCHRONISM, worst, time_s)
         return
-    units.allowance[lane] -= rating
+    units.allowance[lane] -= others
     for k in range(len(units.table)):
         if _slip(batch, k, lane) >= _SLIP:
             trip_unit(batch, k, lane, time_s)
