@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ufls_toolkit.model.criteria import BUILT_IN, LONG_RUN_S, Criteria, Curve
 from ufls_toolkit.model.errors import InputError
@@ -368,6 +368,12 @@ class Study(Section):
         if isinstance(limits, Limits):
             limits = limits.model_dump(exclude_unset=True)
         return values | {"criteria": PLANNING["criteria"] | limits if isinstance(limits, dict) else limits}
+
+    @field_validator("measure")
+    @classmethod
+    def _each_once(cls, measures: tuple[Measure, ...]) -> tuple[Measure, ...]:
+        """Of two equal ones the later stays, since for one place the later measure wins."""
+        return tuple(dict.fromkeys(measures[::-1]))[::-1]
 
     def resolved_criteria(self, nominal_hz: float) -> Criteria:
         """The limits in force. A planning study runs for a minute, whatever its criteria's own length."""
