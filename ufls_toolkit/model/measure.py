@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ufls_toolkit.model.notes import some
 from ufls_toolkit.model.section import Names, Section, Share
@@ -40,6 +40,12 @@ class Measure(Section):
     contingencies: tuple[str, ...] = ()  # by their names in the report
     drawn_share: Share = 0.0  # of the drawn sets of units
     without: str = ""  # what fails without it
+
+    @field_validator("at")
+    @classmethod
+    def _one_spelling(cls, at: str) -> str:
+        """So that equal measures compare equal, however a file lists their places."""
+        return ",".join(name for part in at.replace(";", ",").split(",") if (name := part.strip()))
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
