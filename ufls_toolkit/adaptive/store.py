@@ -17,6 +17,7 @@ from pydantic import ConfigDict, TypeAdapter
 from ufls_toolkit.adaptive.records import Outcome, Record
 from ufls_toolkit.design.start import Handover
 from ufls_toolkit.export.atomic import PARTIAL_SUFFIX, write_files
+from ufls_toolkit.export.measures import MEASURES_FILE
 from ufls_toolkit.folders import make_folder
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.report.timeline import PLOTLY_FILE
@@ -26,7 +27,15 @@ Kept = TypeVar("Kept")
 
 STATE, EARLIER = ".state", "earlier"
 OVERVIEW_FILES = ("result.json", "summary.csv", "changes.csv", "report.html")
-_PERIOD_FILES = ("result.json", "settings.csv", "relays.dyr", "complete.dyr", "settings.xlsx", "report.html")
+_PERIOD_FILES = (
+    "result.json",
+    "settings.csv",
+    "relays.dyr",
+    "complete.dyr",
+    "settings.xlsx",
+    "report.html",
+    MEASURES_FILE,
+)
 _KINDS = ("period", "start", "draft", "fixed")
 _CAUSE_FILE = "why.txt"
 

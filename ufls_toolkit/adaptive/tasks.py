@@ -18,6 +18,7 @@ from ufls_toolkit.design.given import replay_on
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.design.start import Handover
 from ufls_toolkit.export.complete_dyr import complete_dyr
+from ufls_toolkit.export.measure_records import absent
 from ufls_toolkit.export.relay_records import relay_records
 from ufls_toolkit.export.result import result_files
 from ufls_toolkit.export.result_json import json_text, judge_name
@@ -130,7 +131,7 @@ def unsolved(task: Task, error: Exception, held: Scheme | None = None) -> Outcom
         warning = f"NOT VERIFIED for {task.point.label}: {cause}. These are the last good settings."
         files |= {"settings.csv": settings_csv(held), "relays.dyr": relay_records(held, [warning])}
         if task.point.case is not None:
-            files["complete.dyr"] = complete_dyr(task.point.given_dyr, held, [warning])
+            files["complete.dyr"] = complete_dyr(task.point.given_dyr, held, [warning, *absent(task.study.measure)])
     files["result.json"] = json_text({**content, "scenarios": []})
     again = isinstance(task_error(error), TaskCrashed) or bool(task.own and task.own.again)
     record = Record(Verdict(reason=cause), scheme=held, origin="none" if held is None else "last good", again=again)
