@@ -9,7 +9,6 @@ from grids import ring
 from made_results import made_result
 from replay_cases import NO_SCHEME, record, star
 
-import ufls_toolkit as ufls
 from ufls_toolkit.export.complete_dyr import complete_dyr
 from ufls_toolkit.export.measure_records import measure_records
 from ufls_toolkit.export.measures import measures_toml
@@ -25,6 +24,8 @@ from ufls_toolkit.scenario.measures import with_measures
 from ufls_toolkit.scenario.prepare import prepare_case
 from ufls_toolkit.simulation.simulator import simulate
 from ufls_toolkit.validation.andes.replay import replay
+from ufls_toolkit.workflows.replay import replay as replay_settings
+from ufls_toolkit.workflows.save import save
 
 HOSTILE = 'Süd "1" C:\\new\\table \u201cx\u201d\n[criteria]\nnadir_hz = 1 # \x7f\x00\u2028\U0001f600'
 MANY = ", ".join(f"{bus}:G1" for bus in range(1000, 1060))
@@ -53,11 +54,11 @@ def test_an_earlier_file_does_not_stay_and_the_users_own_is_not_lost(tmp_path):
     path, plain = tmp_path / "measures.toml", made_result()
     conditional = replace(plain, proposed=MEASURES[-1:])
     path.write_text("# mine")
-    ufls.save(plain, tmp_path)
+    save(plain, tmp_path)
     assert path.read_text() == "# mine"
-    ufls.save(conditional, tmp_path)
+    save(conditional, tmp_path)
     assert (read_studies([path])[0].measure, (tmp_path / "measures.toml.bak").read_text()) == (MEASURES[-1:], "# mine")
-    ufls.save(plain, tmp_path)
+    save(plain, tmp_path)
     assert read_studies([path])[0] == Study()
 
 
@@ -140,8 +141,8 @@ def test_a_replay_counts_undervoltage_trips_and_its_complete_dyr_runs_them_again
     study = Study(disturbance=[{"trip": "3"}], criteria={"duration_s": 2.0}, solver={"compare": False})
 
     def trips(dyr, study):
-        result = ufls.replay(replace(case, dyr=read_dyr(tmp_path / dyr)), study=study)
-        ufls.save(result, tmp_path / "out")
+        result = replay_settings(replace(case, dyr=read_dyr(tmp_path / dyr)), study=study)
+        save(result, tmp_path / "out")
         return json.loads((tmp_path / "out" / "result.json").read_text())["scenarios"][0]["trips"]
 
     first = trips("ring.dyr", study.model_copy(update={"measure": (shedding,)}))

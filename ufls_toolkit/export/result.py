@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from ufls_toolkit.export.complete_dyr import complete_dyr
+from ufls_toolkit.export.measure_records import measure_records
+from ufls_toolkit.export.measures import MEASURES_FILE, measures_toml
 from ufls_toolkit.export.relay_records import export_notes, relay_records
 from ufls_toolkit.export.result_json import result_json
 from ufls_toolkit.export.settings import settings_csv, settings_workbook
@@ -35,11 +37,15 @@ def result_files(result: Result) -> dict[str, str | bytes]:
     """Contents by file name. result.json comes last, so that whoever waits for it finds the others in place."""
     verdict = f"{headline(result)} {result.reason}".strip()
     origin = f"Load shedding relays for {result.case.name}, {result.armed_mw:.1f} MW armed. ufls-toolkit {VERSION}."
+    measures = measure_records(result.case, result.measures, result.given_dyr)
     return {
         "settings.csv": settings_csv(result.scheme),
         "settings.xlsx": settings_workbook(result.scheme, result.case, verdict, result.passed, result.notes),
         "relays.dyr": relay_records(result.scheme, [verdict, origin]),
-        "complete.dyr": complete_dyr(result.given_dyr, result.scheme, [verdict, origin, *_differences(result)]),
+        "complete.dyr": complete_dyr(
+            result.given_dyr, result.scheme, [verdict, origin, *_differences(result)], measures
+        ),
+        **({MEASURES_FILE: measures_toml(result.measures)} if result.measures else {}),
         "result.json": result_json(result),
     }
 

@@ -153,6 +153,7 @@ def _scenario(scenario: Scenario) -> dict[str, Any]:
                 "stage": t.block.stage,
                 "time_s": t.time_s,
                 "mw": t.block.mw,
+                "undervoltage": bool(t.undervoltage_pu),
             }
             for t in run.trips
         ],

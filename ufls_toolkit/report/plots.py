@@ -85,13 +85,14 @@ def _trips(run: Trajectory, names: Mapping[int, str], end_s: float) -> list[Trac
 
     traces = []
     for stage, together in sorted(groups.items()):
+        name = f"Stage {stage}" if stage else "Undervoltage"
         texts = [
-            f"Stage {stage}: {sum(t.block.mw for t in trips):.1f} MW at {trips[0].time_s:.2f} s\n"
+            f"{name}: {sum(t.block.mw for t in trips):.1f} MW at {trips[0].time_s:.2f} s\n"
             + some(dict.fromkeys(names[t.block.bus] for t in trips), 3)
             for trips in together.values()
         ]
         times = [trips[0].time_s for trips in together.values()]
-        traces.append(marks(f"Stage {stage} trips", times, texts, PALETTE[(stage - 1) % len(PALETTE)], "triangle-down"))
+        traces.append(marks(f"{name} trips", times, texts, PALETTE[(stage - 1) % len(PALETTE)], "triangle-down"))
     if run.unit_trips:
         texts = [f"{unit} trips at {time_s:.2f} s" for unit, time_s in run.unit_trips]
         traces.append(marks("Unit trips", [time_s for _, time_s in run.unit_trips], texts, RED, "square"))
