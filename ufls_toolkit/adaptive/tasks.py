@@ -13,8 +13,8 @@ from ufls_toolkit.adaptive.der import without_given_der
 from ufls_toolkit.adaptive.dispatch import operating_point
 from ufls_toolkit.adaptive.periods import PeriodCase
 from ufls_toolkit.adaptive.records import EXCESS, Conditions, Fixed, Outcome, Record, Verdict, settings_of
+from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.given import replay_on
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.design.start import Handover
 from ufls_toolkit.export.complete_dyr import complete_dyr

@@ -11,7 +11,6 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.result import Run, Trial
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Envelope, Trajectory
-from ufls_toolkit.scenario.changes import with_limiters
 from ufls_toolkit.simulation.experiment import Experiment, Keep, Outcome, Shedding
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.simulator import run_each
@@ -35,10 +34,6 @@ class Bench:
         study = self.grid.study
         simulation = study.simulation.model_copy(update={"slip_allowance_mva": allowance_mva})
         return Bench(Grid(self.grid.case, study.model_copy(update={"simulation": simulation})), self.criteria)
-
-    def with_limiters(self) -> Bench:
-        """The same, with a typical under-excitation limiter on each machine that has none."""
-        return Bench(Grid(with_limiters(self.grid.case), self.grid.study), self.criteria)
 
     def outcomes(
         self, runs: Sequence[tuple[Event, Shedding]], keep: Keep = Keep(), end_s: float | None = None

@@ -16,8 +16,10 @@ from ufls_toolkit.model.coverage import SetAside
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Planning
-from ufls_toolkit.model.trajectory import Envelope, FailureKind
+from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, end_alike
 from ufls_toolkit.simulation.experiment import Shedding
+
+_SAME_SAG_PU = 0.005
 
 
 class FastestRelay(NamedTuple):
@@ -63,17 +65,26 @@ class Screen:
         events = list(dict.fromkeys(events))
         new, nothing = [event for event in events if event not in self._known], Shedding.of(self._bench.grid, Scheme())
         for event, outcome in zip(new, self._bench.outcomes([(event, nothing) for event in new]), strict=True):
-            self._known[event] = self.finding(event, outcome.envelope)
+            self._known[event] = self._finding(event, outcome.envelope)
         return {event: found for event in events if (found := self._known[event])}
 
-    def finding(self, event: Event, unshed: Envelope) -> SetAside | None:
-        """From a run with nothing shed, of either simulator. A sag counts only where no relay could ever open, since
-        it is judged at the end of a run, and later shedding may lift it."""
+    def confirmed(self, found: SetAside, unshed: Trajectory) -> bool:
+        """Whether ANDES's run gives way as the simulator's did. The smallest such loss is on the very edge, so the two
+        need only end alike."""
+        run = self._bench.envelope(unshed, found.event)
+        if found.kind in tuple(FailureKind):
+            return end_alike(Failure(FailureKind(found.kind), found.time_s, found.bus), run.failure)
+        sag = run.lowest_load
+        return not run.failure and sag is not None and sag.voltage_pu + sag.credit_pu < self._least_pu + _SAME_SAG_PU
+
+    def _finding(self, event: Event, unshed: Envelope) -> SetAside | None:
+        """A sag that began before a relay could open counts only if it never lifts, and the run ends in it or in a
+        collapse. A dip in a swing does not, nor a run that ends by its frequency."""
         opens_s, end_s = self.relay.opens_s(unshed, event.errors or DataErrors()), float(unshed.time_s[-1])
         if failure := unshed.failure:
             gave_way = failure.kind in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM)
             found = SetAside(event, failure.kind, failure.time_s, failure.bus, failure.unit)
-            return found if gave_way and failure.time_s <= opens_s else None
-        if (sag := unshed.lowest_load) and sag.voltage_pu + sag.credit_pu < self._least_pu and end_s <= opens_s:
-            return SetAside(event, f"voltage below {self._least_pu:g} pu", end_s, sag.bus)
+            return found if gave_way and min(failure.time_s, unshed.sag_began_s) <= opens_s else None
+        if (sag := unshed.lowest_load) and unshed.sag_began_s <= min(opens_s, end_s):
+            return SetAside(event, f"voltage below {self._least_pu:g} pu", unshed.sag_began_s, sag.bus)
         return None

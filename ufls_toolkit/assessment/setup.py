@@ -79,7 +79,12 @@ class Setup:
         v0, level = self.case.buses["vm_pu"].to_numpy(), min(criteria.flux_levels, default=0.0)
         for flawed, credit, limit_pu, what in (
             (judged.at_step_ups, judged.flux_credit, level, "above the V/Hz limit"),
-            (judged.at_loads, -judged.sag_credit, criteria.least_voltage_pu, "below the least load voltage"),
+            (
+                judged.at_loads & bool(criteria.least_voltage_pu),
+                -judged.sag_credit,
+                criteria.least_voltage_pu,
+                "below the least load voltage",
+            ),
         ):
             if (rows := np.flatnonzero(flawed & (credit != 0))).size:
                 each = tuple(f"{grid.buses[row]} ({v0[row]:.3f} pu)" for row in rows)
@@ -109,7 +114,7 @@ class Setup:
         )
         if self.set_aside:
             each = tuple(f"{aside.event.short_label} ({aside.cause})" for aside in self.set_aside)
-            text = f"Set aside as no test of frequency, since they collapse whatever is shed: {some(each, 2)}."
+            text = f"Not picked, since they are beyond load shedding: {some(each, 2)}."
             self.notes.append(Note(text, True, each if each[2:] else ()))
         return picked
 
@@ -130,7 +135,7 @@ class Setup:
                 self.set_aside += [aside for aside in refused.values() if aside not in self.set_aside]
                 return disturbance
             refused |= found
-        self.notes.append(Note("Every loss that was tried collapses whatever is shed, so none tests frequency.", True))
+        self.notes.append(Note("Every loss that was tried is beyond load shedding, so none tests frequency.", True))
         return first
 
     def further_losses(self, draw: int) -> list[Event]:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ufls_toolkit.assessment.beyond import Screen
 from ufls_toolkit.assessment.horizon import run_on_notes, unreached_notes
+from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.export.relay_records import export_notes
@@ -58,7 +61,7 @@ def conclude(
         text = "Bus {1} ends at {0:.2f} pu. Taps stay as they are, and so do shunts but for a study's [[shunt]]."
         notes.append(Note(text.format(*highest), warning=True))
     for s in scenarios:
-        if s.disagreement:
+        if s.disagreement and not s.passed:
             notes.append(Note(f"The two simulators differ on {s.event.short_label}: {s.disagreement}.", warning=True))
         if s.replayed and s.replayed.trajectory.unit_trips:
             units = some(member_name(name) for name, _ in s.replayed.trajectory.unit_trips)
@@ -68,6 +71,11 @@ def conclude(
                     warning=True,
                 )
             )
+    doubts = {
+        f"the two simulators differ on {s.event.short_label}: {s.disagreement}": s.simulated.assessment.undecided
+        for s in scenarios
+        if s.disagreement and s.passed
+    }
     return Result(
         case,
         setup.study,
@@ -79,12 +87,28 @@ def conclude(
         design_models=model_uses(case),
         replay_models=replay_model_uses(case) if replayed else (),
         notes=tuple(dict.fromkeys([*notes, *export_notes(scheme)])),
-        unmet=broken_rules(setup.blocks, scheme),
+        unmet=(*broken_rules(setup.blocks, scheme), *doubts),
+        unmet_numerically=tuple(text for text, numerical in doubts.items() if numerical),
         given_dyr=setup.given_dyr,
         own_models=own_models(case),
         set_aside=tuple(setup.set_aside),
         versions=versions(*(["andes"] if replayed else [])),
     )
+
+
+def with_beyond(result: Result, screen: Screen, replays: Replays) -> Result:
+    """ANDES must confirm the smallest loss of each cause that is said to be beyond load shedding."""
+    by_size = sorted(result.set_aside, key=lambda each: -each.event.lost_mw)
+    smallest = list({each.kind: each for each in by_size}.values()) if result.study.solver.replay else []
+    runs, unmet, confirmed = replays.trajectories(Scheme(), [each.event for each in smallest]), [], []
+    for found, run in zip(smallest, runs, strict=True):
+        what = f"{found.event.short_label} ({found.cause})"
+        if screen.confirmed(found, run):
+            confirmed.append(what)
+        else:
+            unmet.append(f"ANDES does not confirm that {what} is beyond load shedding: {run.failure or 'it lasts'}")
+    text = f"ANDES confirms the smallest loss of each cause that is beyond load shedding: {some(confirmed)}."
+    return replace(result, unmet=(*result.unmet, *unmet), notes=(*result.notes, *[Note(text)] * bool(confirmed)))
 
 
 def _sag(system: System, run: Trajectory) -> tuple[float, float]:

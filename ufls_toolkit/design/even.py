@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import Blocks
-from ufls_toolkit.model.criteria import Assessment
+from ufls_toolkit.model.criteria import Assessment, Criteria
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import MOST_STAGES
@@ -16,6 +17,8 @@ from ufls_toolkit.simulation.experiment import Shedding
 
 _USUAL_SPACING_HZ = 0.2
 _TRIED = 8
+_FAST_SHARE, _SLOW_SHARE, _MOST_FAST = 1.15, 0.1, 0.8  # the first two of the imbalance, the last of a load
+_SLOW_PICKUPS_S, _INSIDE_BAND_HZ = (8.0, 20.0), 0.05
 
 
 def conventional_thresholds(blocks: Blocks) -> list[float]:
@@ -37,6 +40,18 @@ def even_scheme(blocks: Blocks, thresholds_hz: Sequence[float], total: float) ->
         for stage, hz in enumerate(thresholds_hz, start=1)
     )
     return Scheme(tuple(armed) if total else (), relay.undervoltage_block_pu)
+
+
+def usual_ladder(blocks: Blocks, criteria: Criteria, imbalance: float) -> Scheme:
+    """What a planner would try first for this imbalance: even fast steps, and two slow ones against a stall."""
+    fast = even_scheme(blocks, conventional_thresholds(blocks), min(_FAST_SHARE * imbalance, _MOST_FAST))
+    stall_hz, part = min(criteria.settling_min_hz + _INSIDE_BAND_HZ, blocks.top_hz), _SLOW_SHARE * imbalance
+    slow = (
+        replace(block, stage=MOST_STAGES + number, pickup_s=pickup_s)
+        for number, pickup_s in enumerate(_SLOW_PICKUPS_S, start=1)
+        for block in even_scheme(blocks, [stall_hz], part).blocks
+    )
+    return replace(fast, blocks=(*fast.blocks, *slow))
 
 
 def least_even(

@@ -5,12 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from ufls_toolkit.assessment.blocks import Design
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.assessment.verdict import conclude
+from ufls_toolkit.assessment.verdict import conclude, with_beyond
 from ufls_toolkit.design.compare import comparisons, least_alone, todays_scheme
 from ufls_toolkit.design.planning.job import design_planning
 from ufls_toolkit.design.start import DIRECT, Handover, design_notes, from_last, from_nothing
@@ -32,13 +33,16 @@ def design_on(
     last: Handover | None = None,
     excess: float = 0.05,
     clock: Clock | None = None,
+    *,
+    seek_measures: bool = False,
 ) -> tuple[Result, Handover]:
     """Design on a prepared setup. Given the `last` operating point's settings, it keeps them while they pass and
-    shed at most the share `excess` more than they must, and otherwise changes few of them."""
+    shed at most the share `excess` more than they must, and otherwise changes few of them. With `seek_measures`
+    a planning study may propose to change the grid."""
     clock, meter = clock or Clock(setup.study.solver.time_limit_s), Meter(progress)
     today = todays_scheme(setup) if setup.study.solver.compare else Scheme()
     in_field, replays = setup.blocks.design_of(last.scheme) if last else None, Replays(setup, pool, meter)
-    job = design_planning if setup.study.planning else _design_listed
+    job = partial(design_planning, seek_measures=seek_measures) if setup.study.planning else _design_listed
     result = job(setup, replays, meter, clock, today, in_field, excess)
     how = result.search or DIRECT
     return replace(
@@ -77,6 +81,7 @@ def _design_listed(
         text = f"The scheme fails {len(failing)} of {len(trials)} further losses that it was not made for"
         setup.notes.append(Note(f"{text}: {some((f'({label})' for label in failing), 3)}.", warning=True))
     result = conclude(setup, scheme, scenarios, blocks.pickup_s + setup.study.relay.breaker_s)
+    result = with_beyond(result, setup.screen, replays) if replayed else result
     how = replace(how, iterations=how.iterations or tuner.iterations, replays=replays.count)
     result = replace(result, search=how, between=trials)
     if solver.replay and not replayed:

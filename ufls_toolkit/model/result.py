@@ -15,6 +15,8 @@ from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.model.trajectory import Trajectory, end_alike
 
+MOST_APART_HZ = 0.05
+
 
 @dataclass(frozen=True)
 class Run:
@@ -47,12 +49,17 @@ class Scenario:
 
     @property
     def disagreement(self) -> str:
-        """How the two simulators' runs end, if not alike; else empty."""
+        """How the two simulators differ, if they end differently or lie far apart with the same trips; else empty."""
         ours, theirs = self.simulated.assessment.failure, self.verdict.assessment.failure
-        if end_alike(ours, theirs):
-            return ""
-        ends = (f"ends in {failure}" if failure else "runs to the end" for failure in (theirs, ours))
-        return "ANDES {}, but the built-in simulator {}".format(*ends)
+        if not end_alike(ours, theirs):
+            ends = (f"ends in {failure}" if failure else "runs to the end" for failure in (theirs, ours))
+            return "ANDES {}, but the built-in simulator {}".format(*ends)
+        apart = not ours and (self.difference_hz or 0.0) > MOST_APART_HZ
+        if apart and self.simulated.trajectory.trips_like(self.verdict.trajectory):
+            return (
+                f"with the same trips they lie {self.difference_hz:.3f} Hz apart, and {MOST_APART_HZ:g} Hz is allowed"
+            )
+        return ""
 
 
 @dataclass(frozen=True)

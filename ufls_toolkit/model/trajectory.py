@@ -29,6 +29,7 @@ dies out that adds up."""
 DRIFT_TOLERANCE_PU_S = 1e-4
 """The error of integration that a rotor's speed may gather in a second, in either simulator: 0.006 Hz at 60 Hz."""
 
+_SAME_TRIP_S = 0.025  # two samples; any more moves a nadir by a hundredth of a hertz
 _SAME_END_S = 1.0  # near a collapse any two runs part quickly
 
 
@@ -104,6 +105,11 @@ class Trajectory:
         """The initial gross demand of every block that tripped."""
         return float(sum(trip.block.mw for trip in self.trips))
 
+    def trips_like(self, other: Trajectory) -> bool:
+        """Whether the same blocks and units trip in both, each at about the same time."""
+        own, theirs = ({trip.block: trip.time_s for trip in run.trips} | dict(run.unit_trips) for run in (self, other))
+        return own.keys() == theirs.keys() and all(abs(own[key] - theirs[key]) <= _SAME_TRIP_S for key in own)
+
 
 class Sag(NamedTuple):
     """The load bus that ends a run nearest to its least voltage."""
@@ -150,6 +156,7 @@ class Envelope:
     failure: Failure | None
     lowest_load: Sag | None
     flux_credit: Floats  # what was taken off each bus's V/Hz
+    sag_began_s: float = np.inf  # from then to the end some load is below its least voltage; only the simulator tells
 
     @classmethod
     def of(cls, run: Trajectory, nominal_hz: float, judged: JudgedBuses, levels: Sequence[float]) -> Envelope:

@@ -174,6 +174,8 @@ class Batch:
             np.empty((len(self._experiments), ticks // every + 1, len(watched)), dtype=np.float32),
             np.zeros(LANES, arrays.END),
             lanes_array(len(grid.units)),
+            _lanes([grid.sag_floor_pu * e.system.judged.at_loads for e in self._experiments]),
+            lanes_array(1),
         )
 
     def take_snapshots(self, time_s: float) -> None:
@@ -215,6 +217,7 @@ class Batch:
             self._failure(lane),
             system.judged.sag(final_v, grid.buses),
             grid.flux_credit[flux_buses],
+            float(np.r_[time_s, np.inf][int(records.sag_began[0, lane])]),
         )
         metered_hz = nominal_hz * (1 + records.samples[lane, : len(time_s), : len(self._metered)].astype(float))
         trajectory = self._trajectory(lane, envelope, relays, opened_s) if self._every else None

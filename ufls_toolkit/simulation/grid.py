@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from ufls_toolkit.model.case import Case, Complexes, Flags, Floats, Ints
 from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.model.roles import Role
-from ufls_toolkit.model.study import Study
+from ufls_toolkit.model.study import Planning, Study
 from ufls_toolkit.model.trajectory import UNDAMPED_STEP_S
 from ufls_toolkit.powerflow.network import admittance, islands
 from ufls_toolkit.scenario.generators import TRIPS_ON_SLIP
@@ -72,8 +72,13 @@ class Grid:
     @cached_property
     def sag_credit(self) -> Floats:
         """A load that starts below its least voltage may fall as far as one at the bottom of the usual band."""
-        least_pu, v0 = self._criteria.least_voltage_pu, self.case.buses["vm_pu"].to_numpy()
+        least_pu, v0 = (self.study.planning or Planning()).least_voltage_pu, self.case.buses["vm_pu"].to_numpy()
         return np.where(v0 < least_pu, max(_USUAL_BAND_PU[0], least_pu + _LEAST_ROOM_PU) - v0, 0.0)
+
+    @cached_property
+    def sag_floor_pu(self) -> Floats:
+        """Below this a load sags, also for a study that sets no least voltage of its own."""
+        return (self.study.planning or Planning()).least_voltage_pu - self.sag_credit
 
     @cached_property
     def _criteria(self) -> Criteria:

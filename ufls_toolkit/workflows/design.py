@@ -59,4 +59,5 @@ def design(
     setup = Setup.of(read, study)
     setup.notes += idle_workers(setup, jobs, scheduler)
     with open_pool(jobs, scheduler) as pool:
-        return design_on(setup, progress, pool, clock=Clock(study.solver.time_limit_s, started, catches=True))[0]
+        clock = Clock(study.solver.time_limit_s, started, catches=True)
+        return design_on(setup, progress, pool, clock=clock, seek_measures=True)[0]

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 
 from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.replays import idle_workers
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.given import replay_on
+from ufls_toolkit.design.planning.job import with_rivals
 from ufls_toolkit.export.complete_dyr import is_complete_dyr
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
 from ufls_toolkit.importers.load import DyrFiles
@@ -24,7 +26,7 @@ from ufls_toolkit.importers.study.settings import read_several
 from ufls_toolkit.importers.text import FilePath, source_file
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.errors import InputError
-from ufls_toolkit.model.notes import Progress, silent
+from ufls_toolkit.model.notes import Meter, Progress, silent
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Models
@@ -74,5 +76,7 @@ def replay(
     announce_compiling(progress)
     setup = Setup.of(read.noting(*notes), study)
     setup.notes += idle_workers(setup, jobs, scheduler)
+    clock, meter = Clock(catches=study.planning is not None), Meter(progress)
     with open_pool(jobs, scheduler) as pool:
-        return replay_on(setup, scheme, progress, pool, Clock(catches=study.planning is not None))
+        result = replay_on(setup, scheme, meter, pool, clock)
+    return replace(with_rivals(setup, result, Scheme(), meter, clock), seconds=time.monotonic() - clock.started)

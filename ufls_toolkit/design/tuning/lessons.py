@@ -157,7 +157,7 @@ class Lessons:
             for point in points
             for member, run in zip(members, point.runs, strict=True)
             for fault in run.faults
-            if fault.watched != "frequency" and not member.doomed and run.margin_hz > -_NEAR_HZ
+            if fault.watched != "frequency" and run.margin_hz > -_NEAR_HZ
         ]
         new: dict[tuple[Watched, int], tuple[Member, Tried, Fault]] = {}
         for member, run, fault in sorted(found, key=lambda each: (not each[0].strict, -each[2].since_s)):
@@ -195,7 +195,7 @@ class Lessons:
 
     def _cut(self, member: Member, run: Tried, fault: Fault) -> Correction | None:
         """Go beyond this run along the way out: by its miss, or for a failure the further the sooner it came."""
-        if (weights := self._weights.get(fault.key)) is None or member.doomed or run.margin_hz <= -_NEAR_HZ:
+        if (weights := self._weights.get(fault.key)) is None or run.margin_hz <= -_NEAR_HZ:
             return None
         bench, layout = self.frame.bench, self.frame.layout
         bus = int(bench.grid.wiring.terminals[fault.row]) if fault.watched == "angle" else fault.row

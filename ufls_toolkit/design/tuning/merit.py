@@ -92,7 +92,7 @@ class Frame:
         """The runs, weighed."""
         prices, shedding = self.prices, self.blocks.shedding(plan)
         pairs = list(zip(members, runs, strict=True))
-        misses_hz = ((run.margin_hz, run.faults_hz * (not member.doomed), member.strict) for member, run in pairs)
+        misses_hz = ((run.margin_hz, run.faults_hz, member.strict) for member, run in pairs)
         soft, each = np.transpose([priced.py_func(prices, *own) for own in misses_hz])
         misses = self.blocks.quota_misses(shedding)
         hard = each.sum() + prices.quota * sum(mw for mw, _ in misses) + prices.jump * ((each > 0).sum() + bool(misses))

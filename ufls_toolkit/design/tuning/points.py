@@ -24,13 +24,11 @@ _SOUND_SHARE = 0.9  # of a run that fails: its last moments say nothing of the f
 
 
 class Member(NamedTuple):
-    """An event of the search, with its weight in the mean cost. One that is not strict is a wish: it may fail.
-    Of one that is `doomed` only the frequency counts, for as long as the run lasts."""
+    """An event of the search, with its weight in the mean cost. One that is not strict is a wish: it may fail."""
 
     event: Event
     weight: float = 1.0
     strict: bool = True
-    doomed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,7 @@ class Surrogate:
         slot_of, slots = np.zeros(room.shape, dtype=np.int64), np.zeros((count, max(most, 1)), arrays.SLOT)
         total = sum(member.weight for member in members)
         for s, (k, trace) in enumerate(self.parts):
-            event, weight, strict, _ = members[k]
+            event, weight, strict = members[k]
             system = self.frame.bench.system(event)
             inertia, damping, governors[s] = response.of(system, trace.island)
             own = [c for c in corrections if c.member == k and trace.island[c.bus]]

@@ -125,6 +125,8 @@ class Records(NamedTuple):
     samples: NDArray[np.float32]  # [lane, sample, watched]
     ends: NDArray[Any]
     load_angles: Floats  # the largest of each unit, from its terminal
+    sag_floor: Floats  # of each bus: below this voltage a load there sags; 0 where there is none
+    sag_began: Floats  # one row: the first tick of the sag that still lasts
 
 
 class Batch(NamedTuple):

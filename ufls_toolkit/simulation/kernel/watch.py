@@ -20,14 +20,18 @@ _SLIP = math.radians(SLIP_DEG)
 def record(batch: Batch, row: int) -> None:
     records, new, n = batch.records, batch.devices.new, len(batch.matrix.place)
     low, low_bus, high, high_bus = spread(np.inf), spread(0.0), spread(-np.inf), spread(0.0)
+    above_floor, running = spread(0.0), get(batch.flags, RUNNING)
     for bus in range(n):
+        above_floor = minimum(above_floor, get(new, bus) - get(records.sag_floor, bus))
         deviation = where_less(0.0, get(batch.buses.inside, bus), get(new, 2 * n + bus), np.nan)
         low_bus, high_bus = where_less(deviation, low, bus, low_bus), where_less(high, deviation, bus, high_bus)
         low, high = minimum(low, deviation), maximum(high, deviation)
     for part, value in enumerate((low, low_bus, high, high_bus)):
         put(records.envelope, 4 * row + part, value)
+    began = where_less(above_floor, 0.0, get(records.sag_began, 0), row + 1)
+    put(records.sag_began, 0, where_less(0.0, running, began, get(records.sag_began, 0)))
 
-    levels, running = len(records.flux_levels), get(batch.flags, RUNNING)
+    levels = len(records.flux_levels)
     for k in range(len(records.flux_buses)):
         bus, first = records.flux_buses[k], k * (levels + 1)
         flux = where_less(0.0, running, get(new, bus) / (1.0 + get(new, 2 * n + bus)) - records.flux_credit[k], 0.0)

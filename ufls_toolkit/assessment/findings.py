@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.model.coverage import Fresh, Influence, Trial
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.notes import some
-from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import FailureKind
-from ufls_toolkit.scenario.family import ERRORS, Family
+from ufls_toolkit.scenario.sample import ERRORS, Sample
+from ufls_toolkit.simulation.grid import Grid
 
 _MOST_TRIED = 24
 _OVERLOADED = 1.05
@@ -33,17 +31,17 @@ _LIMITS = {
 }
 
 
-def influences(family: Family, fresh: Fresh) -> tuple[Influence, ...]:
+def influences(sample: Sample, fresh: Fresh) -> tuple[Influence, ...]:
     """By least squares, beside the size and the kind of the loss; an error acts in proportion to the loss. The one
     that moves the margin most comes first."""
     whole = [trial for trial in fresh.trials if not trial.assessment.failure]
-    varied = np.flatnonzero(np.ptp(family.ranges, axis=1) > 0)
+    varied = np.flatnonzero(np.ptp(sample.ranges, axis=1) > 0)
     if len(whole) < 5 * len(ERRORS) or not varied.size:
         return ()
     size = np.array([trial.event.lost_mw for trial in whole])
     size, spread = size / size.mean(), np.array([bool(trial.event.deficit) for trial in whole])
     errors = np.array([[getattr(trial.event.errors, ERRORS[k]) for k in varied] for trial in whole])
-    place = (errors - family.ranges[varied].mean(axis=1)) / np.ptp(family.ranges[varied], axis=1)
+    place = (errors - sample.ranges[varied].mean(axis=1)) / np.ptp(sample.ranges[varied], axis=1)
     bends = np.maximum(size[:, None] - np.quantile(size, [0, 0.2, 0.4, 0.6, 0.8]), 0.0)
     terms = np.column_stack([place * size[:, None], bends, spread * size, np.ones(len(size))])
     outcomes = [
@@ -51,7 +49,7 @@ def influences(family: Family, fresh: Fresh) -> tuple[Influence, ...]:
     ]
     effects = np.linalg.lstsq(terms, np.array(outcomes), rcond=None)[0].tolist()
     found = (
-        Influence(ERRORS[k], *family.ranges[k].tolist(), *effect) for k, effect in zip(varied, effects, strict=False)
+        Influence(ERRORS[k], *sample.ranges[k].tolist(), *effect) for k, effect in zip(varied, effects, strict=False)
     )
     return tuple(sorted(found, key=lambda influence: -abs(influence.margin_hz)))
 
@@ -63,15 +61,15 @@ def _cause(assessment: Assessment) -> tuple[str, str]:
 
 
 def binding(failing: Sequence[Trial], fresh: Fresh) -> tuple[str, ...]:
-    """A sentence for each kind of failure, and of the draws that were set aside; the commonest first."""
+    """A sentence for each kind of failure, and of the draws that are beyond load shedding; the commonest first."""
     groups: dict[str, list[tuple[str, Event]]] = defaultdict(list)
     for trial in failing:
         kind, place = _cause(trial.assessment)
         groups[kind].append((place, trial.event))
     for aside in fresh.set_aside:
-        groups[f"{aside.kind} whatever is shed"].append((aside.place, aside.event))
+        groups[f"{aside.kind} beyond load shedding"].append((aside.place, aside.event))
     return tuple(
-        f"{kind}, in {len(own)} draws from {min(event.lost_mw for _, event in own):,.0f} MW lost, "
+        f"{kind}, in {len(own)} runs from {min(event.lost_mw for _, event in own):,.0f} MW lost, "
         f"at {some((place for place, _ in Counter(place for place, _ in own).most_common()), 3)}"
         for kind, own in sorted(groups.items(), key=lambda pair: -len(pair[1]))
     )
@@ -83,13 +81,12 @@ def advice(setup: Setup, scheme: Scheme, failing: Sequence[Trial], fresh: Fresh)
     tried = []
     for text, changed, drawn in _changes(setup, scheme, events):
         mended = sum(trial.assessment.passed for trial in setup.bench.trials(changed, drawn))
-        tried.append((mended, f"{text} would mend {mended} of the {len(events)} smallest draws that fail"))
+        tried.append((mended, f"{text} would mend {mended} of the {len(events)} smallest losses that fail"))
     worth = [text for mended, text in sorted(tried, reverse=True) if mended >= max(_WORTH_SAYING * len(events), 1)]
-    worth += _governors(setup)
     causes = [*(_cause(t.assessment) for t in failing), *((aside.kind, aside.place) for aside in fresh.set_aside)]
     ends = [*(t.assessment.failure for t in failing), *fresh.set_aside]
     units = Counter(end.unit for end in ends if end and end.kind == FailureKind.LOSS_OF_SYNCHRONISM)
-    return (*worth, *_slipping(setup, scheme, units, [*events, *(a.event for a in fresh.set_aside)]), *_buses(causes))
+    return (*worth, *_slipping(setup, units), *_buses(causes))
 
 
 def _changes(setup: Setup, scheme: Scheme, events: list[Event]) -> Iterator[tuple[str, Scheme, list[Event]]]:
@@ -112,36 +109,19 @@ def _changes(setup: Setup, scheme: Scheme, events: list[Event]) -> Iterator[tupl
     yield "thresholds 0.2 Hz higher", replace(scheme, blocks=tuple(sooner)), events
 
 
-def _governors(setup: Setup) -> list[str]:
-    if any(Role.GOVERNOR in unit.devices or unit.headroom_pu for unit in setup.grid.wiring.generators):
-        return []
-    return ["governor models: no unit answers to frequency, so only the exact MW lost could be shed"]
-
-
-def _slipping(setup: Setup, scheme: Scheme, units: Counter[str], events: list[Event]) -> Iterator[str]:
+def _slipping(setup: Setup, units: Counter[str]) -> Iterator[str]:
     if not units:
         return
-    grid, study = setup.grid, setup.study
-    mva = {name: grid.rating[grid.unit_names.index(name)] * setup.case.base_mva for name, _ in units.most_common()}
-    text = f"units {some((f'{name} ({rating:,.0f} MVA)' for name, rating in mva.items()), 4)} lose synchronism"
-    text += ": check their excitation data and limiters"
-    loading = {name: abs(grid.output[row]) / grid.rating[row] for name in mva for row in [grid.unit_names.index(name)]}
-    if over := [f"{name} at {share:.0%}" for name, share in loading.items() if share > _OVERLOADED]:
-        text += f". Some start above their MVA base: {some(over, 3)}"
-    allowance = float(np.ceil(study.simulation.slip_allowance_mva + sum(mva.values())))
-    remedies: dict[str, Callable[[], Bench]] = {}
-    if not study.simulation.under_excitation_limit:
-        remedies["With a typical limiter (under_excitation_limit = true)"] = setup.bench.with_limiters
-    if allowance < 0.05 * grid.units_mva:
-        remedies[f"If they may trip (slip_allowance_mva = {allowance:g})"] = partial(
-            setup.bench.letting_slip, allowance
-        )
-    for remedy, bench in remedies.items():
-        found = bench().trials(scheme, events[:: max(len(events) // _MOST_TRIED, 1)])
-        if mended := sum(not trial.assessment.failure for trial in found):
-            passed = sum(trial.assessment.passed for trial in found)
-            text += f". {remedy}, {mended} of {len(found)} such draws run to their end, and {passed} pass"
-    yield text
+    grid, rows = setup.grid, [setup.grid.unit_names.index(name) for name, _ in units.most_common()]
+    named = (f"{grid.unit_names[row]} ({grid.rating[row] * setup.case.base_mva:,.0f} MVA)" for row in rows)
+    text = f"units {some(named, 4)} lose synchronism: check their excitation data and limiters"
+    yield f"{text}. Some start above their MBASE: {over}" if (over := overloaded(grid, rows)) else text
+
+
+def overloaded(grid: Grid, rows: Iterable[int]) -> str:
+    """Those of some units that start above their MVA base, for a sentence."""
+    loading = np.abs(grid.output) / grid.rating
+    return some((f"{grid.unit_names[row]} at {loading[row]:.0%}" for row in rows if loading[row] > _OVERLOADED), 3)
 
 
 def _buses(causes: list[tuple[str, str]]) -> Iterator[str]:

@@ -6,12 +6,13 @@ import time
 from dataclasses import replace
 
 from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.obstacles import obstacles
+from ufls_toolkit.assessment.planning import assess_planning, cannot_be_studied
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.rules import timing_notes
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.assessment.verdict import conclude
-from ufls_toolkit.design.planning.job import assess_planning
-from ufls_toolkit.model.notes import Meter, Note, Progress, silent, some
+from ufls_toolkit.assessment.verdict import conclude, with_beyond
+from ufls_toolkit.model.notes import Meter, Note, silent, some
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.parallel.pool import Pool
@@ -19,7 +20,7 @@ from ufls_toolkit.scenario.backfeed import backfeed_mw
 
 
 def replay_on(
-    setup: Setup, scheme: Scheme, progress: Progress = silent, pool: Pool | None = None, clock: Clock | None = None
+    setup: Setup, scheme: Scheme, meter: Meter | None = None, pool: Pool | None = None, clock: Clock | None = None
 ) -> Result:
     """Judge settings on a prepared setup; in the simulator alone if its study asks for no replay."""
     started = time.monotonic()
@@ -29,14 +30,18 @@ def replay_on(
             Note(f"These settings arm backfeeding loads, and would cut {export_mw:,.1f} MW of export.", True)
         )
     setup.notes += timing_notes(setup.study, scheme)
-    meter = Meter(progress)
+    meter = meter or Meter(silent)
     replays = Replays(setup, pool, meter)
-    if setup.study.planning:
-        result = assess_planning(setup, scheme, replays, meter, clock or Clock())
-    else:
+    if not setup.study.planning:
         meter.phase(0.05, 1.0, len(setup.events) + 2)
         delays_s = [block.pickup_s + block.breaker_s for block in scheme.blocks]
         result = conclude(setup, scheme, replays.scenarios(scheme, setup.events), delays_s)
+        result = with_beyond(result, setup.screen, replays)
+    elif found := obstacles(setup, replays):
+        result = cannot_be_studied(setup, scheme, found)
+    else:
+        meter.phase(0.02, 0.8, 16)
+        result = assess_planning(setup, scheme, replays, meter, clock or Clock())
     return replace(result, seconds=time.monotonic() - started)
 
 

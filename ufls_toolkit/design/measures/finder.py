@@ -1,0 +1,138 @@
+"""A short list of measures that mends what fails in voltage or angle.
+
+Each remedy is first tried at every place that can take it, which shows whether it helps at all and where it acts. Its
+list is then halved for as long as that mends as much.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.design.measures.remedies import REMEDIES, Places, Remedy
+from ufls_toolkit.design.tuning.faults import Fault, faults_of
+from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.measure import Measure
+from ufls_toolkit.model.notes import Progress
+from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.scenario.measures import with_measures
+from ufls_toolkit.simulation.experiment import Keep, Outcome, Shedding
+from ufls_toolkit.simulation.grid import Grid
+
+_PASSES = 2  # over the remedies, since one failure hides the next
+_WORTHWHILE = 0.9  # a change in the score: about one run that is mended, or several that come much nearer
+_AS_GOOD = 0.3
+_TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
+
+
+def merged(places: Places) -> tuple[Measure, ...]:
+    """One measure for all places that have the same settings."""
+    by_settings = defaultdict(list)
+    for (_, place), measure in places.items():
+        by_settings[measure.model_copy(update={"at": ""})].append(place)
+    measures = (own.model_copy(update={"at": ",".join(sorted(at, key=_by_bus))}) for own, at in by_settings.items())
+    return tuple(sorted(measures, key=lambda measure: (measure.kind, _by_bus(measure.places[0]))))
+
+
+def _by_bus(place: str) -> tuple[int, str]:
+    bus, _, id_ = place.partition(":")
+    return int(bus), id_
+
+
+@dataclass(frozen=True)
+class _Tried:
+    places: Places
+    outcomes: list[Outcome]
+    faults: list[list[Fault]]  # of each run
+
+    @property
+    def score(self) -> float:
+        """1 for each run with a fault, and more for a fault that is severe or early."""
+        return sum(1 + sum(fault.severity_hz for fault in faults) for faults in self.faults if faults)
+
+
+class Finder:
+    """`setup` has the study's own measures, and no others."""
+
+    def __init__(self, setup: Setup, progress: Progress) -> None:
+        self._setup, self._progress = setup, progress
+        self.probed: list[Event] = []
+        """The losses on which measures were found."""
+
+    def setup_with(self, places: Places) -> Setup:
+        base = self._setup
+        return replace(base, case=with_measures(base.case, merged(places)), notes=[*base.notes]) if places else base
+
+    def _bench(self, places: Places) -> Bench:
+        base = self._setup
+        return (
+            Bench(Grid(with_measures(base.case, merged(places)), base.study), base.criteria) if places else base.bench
+        )
+
+    def _tried(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> _Tried:
+        bench = self._bench(places)
+        shedding = Shedding.of(bench.grid, scheme)
+        outcomes = list(bench.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
+        return _Tried(places, outcomes, [list(faults_of(bench, run, bench.verdict(run))) for run in outcomes])
+
+    def extended(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> Places:
+        """These measures, and more if they mend some of these losses under these settings."""
+        best = self._tried(places, scheme, events)
+        for _ in range(_PASSES):
+            before = best
+            for remedy in REMEDIES:
+                if any(fault.watched in remedy.faults for faults in best.faults for fault in faults):
+                    best = self._with_remedy(remedy, best, scheme, events)
+            if best is before:
+                break
+        self.probed += events if best.places != places else ()
+        return best.places
+
+    def _with_remedy(self, remedy: Remedy, start: _Tried, scheme: Scheme, events: Sequence[Event]) -> _Tried:
+        self._progress(f"trying {remedy.kind} on {sum(map(bool, start.faults))} losses that fail in voltage or angle")
+        best, added = start, Places()
+        for variant in remedy.variants(self._setup):
+            new = {key: measure for key, measure in variant.items() if start.places.get(key) != measure}
+            if new and (found := self._tried(start.places | new, scheme, events)).score <= best.score - _WORTHWHILE:
+                best, added = found, new
+            if not best.score:
+                break
+        if not added:
+            return start
+        need = remedy.need(self._setup, added, best.outcomes)
+        for name, angle in remedy.need(self._setup, added, start.outcomes).items() if remedy.kind == "limiter" else ():
+            need[name] = max(need.get(name, 0.0), angle)
+        ranked = sorted((key for key in added if key[1] in need), key=lambda key: -need[key[1]])
+        shortest, count = start, len(ranked)
+        while count:
+            found = self._tried(start.places | {key: added[key] for key in ranked[:count]}, scheme, events)
+            if found.score > best.score + _AS_GOOD and shortest is not start:
+                break
+            shortest, count = found, count // 2
+        return shortest if shortest.score <= start.score - _WORTHWHILE else start
+
+    def justified(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> tuple[Places, tuple[Measure, ...]]:
+        """Without any kind of measure that these settings do not need on these losses; and the rest, each with what
+        fails without its kind."""
+        passing = [trial.event for trial in self._bench(places).trials(scheme, events) if trial.assessment.passed]
+        reasons: dict[str, str] = {}
+        for kind in reversed([remedy.kind for remedy in REMEDIES]):
+            others = {key: measure for key, measure in places.items() if key[0] != kind}
+            if len(others) == len(places):
+                continue
+            self._progress(f"trying the settings without {kind}")
+            failing = [trial for trial in self._bench(others).trials(scheme, passing) if not trial.assessment.passed]
+            if failing:
+                least = min(failing, key=lambda trial: (bool(trial.event.errors), trial.event.lost_mw))
+                reasons[kind] = (
+                    f"{len(failing)} of {len(passing)} losses that were tried fail without {kind}, such as "
+                    f"{least.event.short_label}: {least.assessment.reason}"
+                )
+            else:
+                places = others
+        return places, tuple(
+            measure.model_copy(update={"without": reasons[measure.kind]}) for measure in merged(places)
+        )

@@ -1,0 +1,129 @@
+"""The measures that are tried: for each kind, a few settings from the mildest up, at every place that can take them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.design.tuning.faults import Watched
+from ufls_toolkit.model.case import labels
+from ufls_toolkit.model.measure import SLIPPING_SHARE, Kind, Measure
+from ufls_toolkit.model.roles import Role
+from ufls_toolkit.scenario.feeders import feeders_at
+from ufls_toolkit.simulation.experiment import Outcome
+
+Places = dict[tuple[Kind, str], Measure]
+"""Measures of one place each, by their kind and that place."""
+
+_LIMITER_ACTS_DEG = 65.0  # a little short of the load angle at which the typical limiter begins
+_UNDERVOLTAGE = (
+    (0.90, 2.0, 0.15),
+    (0.90, 0.5, 0.3),
+    (0.92, 0.2, 0.3),
+    (0.94, 0.1, 0.5),
+)  # pu, seconds, share of a load
+_OVERVOLTAGE_PU = (1.09, 1.05)
+_ABOVE_START_PU = 0.01  # the least that a capacitor's bus must rise before it trips
+
+
+class Remedy(NamedTuple):
+    """`need` ranks the places of a variant from the runs with it, and leaves out those at which it did nothing."""
+
+    kind: Kind
+    faults: tuple[Watched, ...]  # that it can mend
+    variants: Callable[[Setup], Iterator[Places]]
+    need: Callable[[Setup, Places, Sequence[Outcome]], dict[str, float]]
+
+
+def _at(kind: Kind, place: str, **settings: Any) -> tuple[tuple[Kind, str], Measure]:
+    return (kind, place), Measure(kind=kind, at=place, **settings)
+
+
+def _limiters(setup: Setup) -> Iterator[Places]:
+    units = zip(setup.grid.unit_names, setup.grid.wiring.generators, strict=True)
+    yield dict(_at("limiter", name) for name, u in units if Role.EXCITER in u.devices and Role.LIMITER not in u.devices)
+
+
+def _limiter_need(setup: Setup, _: Places, runs: Sequence[Outcome]) -> dict[str, float]:
+    highest_deg = np.max([run.load_angle_deg[: len(setup.case.generators)] for run in runs], axis=0)
+    return {setup.grid.unit_names[row]: highest_deg[row] for row in np.flatnonzero(highest_deg > _LIMITER_ACTS_DEG)}
+
+
+def _slip_trips(setup: Setup) -> Iterator[Places]:
+    grid = setup.grid
+    small = (row for row in grid.machines if grid.rating[row] * setup.case.base_mva <= SLIPPING_SHARE * grid.units_mva)
+    yield dict(_at("slip tripping", grid.unit_names[row]) for row in small)
+
+
+def _slip_need(_: Setup, __: Places, runs: Sequence[Outcome]) -> dict[str, float]:
+    return _counted(name for run in runs if run.trajectory for name, _ in run.trajectory.unit_trips)
+
+
+def _capacitor_trips(setup: Setup) -> Iterator[Places]:
+    case = setup.case
+    own = case.shunts[case.shunts["b_mvar"] > 0]
+    start_pu, fed = (
+        case.buses["vm_pu"].to_numpy()[case.rows_of(own["bus"])],
+        feeders_at(case, own["bus"], own["id"]) >= 0,
+    )
+    each = list(zip(labels(own), start_pu.tolist(), fed.tolist(), strict=True))
+    yield dict(_at("capacitor tripping", name, with_load=True) for name, _, has_load in each if has_load)
+    for level_pu in _OVERVOLTAGE_PU:
+        yield dict(
+            _at("capacitor tripping", name, overvoltage_pu=max(level_pu, math.ceil(100 * (v0 + _ABOVE_START_PU)) / 100))
+            for name, v0, _ in each
+        )
+
+
+def _capacitor_need(setup: Setup, places: Places, runs: Sequence[Outcome]) -> dict[str, float]:
+    """Those that trip most often; or, of those that go with the load, the ones whose bus ends highest."""
+    if not any(measure.with_load for measure in places.values()):
+        tripped = (name for run in runs if run.trajectory for name, _ in run.trajectory.unit_trips)
+        return _counted(name.removeprefix("shunt ") for name in tripped if name.startswith("shunt "))
+    shunts, highest_pu = setup.case.shunts, np.nanmax([run.final_v for run in runs], axis=0)
+    return dict(zip(labels(shunts), highest_pu[setup.case.rows_of(shunts["bus"])].tolist(), strict=True))
+
+
+def _undervoltage_shedding(setup: Setup) -> Iterator[Places]:
+    """A threshold lies at most half way from a load's least voltage up to its initial one."""
+    grid, rows, names = setup.grid, np.unique(setup.blocks.load), labels(setup.case.loads)
+    buses = grid.load_bus[rows]
+    least_pu = grid.sag_floor_pu[buses]
+    highest_pu = (
+        np.floor(100 * np.maximum(grid.wiring.start[buses] - 0.03, (grid.wiring.start[buses] + least_pu) / 2)) / 100
+    )
+    for level_pu, pickup_s, fraction in _UNDERVOLTAGE:
+        settings = {"pickup_s": pickup_s, "fraction": fraction}
+        yield dict(
+            _at("undervoltage shedding", names[row], undervoltage_pu=min(level_pu, own_pu), **settings)
+            for row, own_pu in zip(rows.tolist(), highest_pu.tolist(), strict=True)
+        )
+
+
+def _undervoltage_need(_: Setup, __: Places, runs: Sequence[Outcome]) -> dict[str, float]:
+    """The MW that each load gave."""
+    need: dict[str, float] = {}
+    for block in (
+        trip.block for run in runs if run.trajectory for trip in run.trajectory.trips if trip.undervoltage_pu
+    ):
+        need[f"{block.bus}:{block.load_id}"] = need.get(f"{block.bus}:{block.load_id}", 0.0) + block.mw
+    return need
+
+
+def _counted(names: Iterator[str]) -> dict[str, float]:
+    counts: dict[str, float] = {}
+    for name in names:
+        counts[name] = counts.get(name, 0.0) + 1
+    return counts
+
+
+REMEDIES = (  # those that cost no customer anything come first
+    Remedy("limiter", ("angle",), _limiters, _limiter_need),
+    Remedy("capacitor tripping", ("high voltage", "angle"), _capacitor_trips, _capacitor_need),
+    Remedy("slip tripping", ("angle",), _slip_trips, _slip_need),
+    Remedy("undervoltage shedding", ("low voltage", "angle"), _undervoltage_shedding, _undervoltage_need),
+)

@@ -1,0 +1,63 @@
+"""The losses that a planning study's search runs on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ufls_toolkit.assessment.beyond import Screen
+from ufls_toolkit.assessment.examiner import Examiner
+from ufls_toolkit.assessment.planning import STEP
+from ufls_toolkit.design.tuning.points import Member
+from ufls_toolkit.model.event import Event
+
+_LIGHT = 0.05  # the weight in the mean MW of a run that is no fair draw
+_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_ON_ONE_BUS = 40, 96, 260  # they fall with the fourth root of the buses
+_LARGEST_LISTED = 6  # of the units, plants and imports; the others join if they fail
+
+
+class WorkingSet:
+    """Fair draws, the largest contingencies, the study's own disturbances, and every loss that has been taken in since
+    it failed. Losses with the errors at their worst are there too, but may fail, at a price."""
+
+    def __init__(self, examiner: Examiner) -> None:
+        self._examiner, self._taken = examiner, list[Event]()
+        count = np.clip(_DRAWS_ON_ONE_BUS / len(examiner.setup.grid.buses) ** 0.25, _FEWEST_DRAWS, _MOST_DRAWS)
+        self._count = min(int(count), max(examiner.planning.draws // 3, 12))
+        self.hopeless: set[Event] = set()
+        """Those that neither the search nor a measure has mended. They may fail, so that the rest can be improved."""
+
+    def draws(self, top: float) -> list[Event]:
+        return self._examiner.sample.spread(top, self._count, self._examiner.practice_random())
+
+    def deficits(self, top: float) -> list[Event]:
+        listed = (event for event, kind in self._examiner.listed.within(top).items() if kind == "deficit")
+        return [*listed, *(event for event in self.draws(top) if event.deficit)]
+
+    def take_in(self, events: Iterable[Event]) -> None:
+        self._taken += [event for event in events if event not in self._taken]
+
+    def members(self, top: float, screen: Screen) -> list[Member]:
+        """For a narrower range than the study's, some of the larger losses stay in, and may fail. So a scheme which
+        cannot cover them all still meets as many as it can."""
+        examiner, listed, draws = self._examiner, self._examiner.listed, self.draws(top)
+        kinds = listed.within(top)
+        largest = sorted((e for e in kinds if kinds[e] != "deficit"), key=lambda event: -event.lost_mw)[
+            :_LARGEST_LISTED
+        ]
+        needed = dict.fromkeys([next(iter(kinds)), *largest, *self._taken])
+        larger = [e for e in self.draws(examiner.planning.imbalance) if listed.imbalance(e) > top + STEP / 2]
+        hard = [*examiner.sample.corners(top, self._count // 2, examiner.practice_random()), *larger[::2]]
+        beyond = screen.set_aside([*draws, *needed, *hard])
+
+        def must_pass(event: Event) -> bool:
+            return event not in self.hopeless and listed.imbalance(event) <= top + STEP / 10
+
+        members = [
+            *(Member(event) for event in examiner.setup.events),
+            *(Member(event, 1.0, strict=must_pass(event)) for event in draws if event not in beyond),
+            *(Member(event, _LIGHT, strict=must_pass(event)) for event in needed if event not in beyond),
+            *(Member(event, _LIGHT, strict=False) for event in hard if event not in beyond),
+        ]
+        return members or [Member(draws[0], strict=False)]
