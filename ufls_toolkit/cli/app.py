@@ -5,13 +5,18 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
 
 from ufls_toolkit.cli.repeats import Command
 from ufls_toolkit.model.notes import Note, Progress, Step
+
+if TYPE_CHECKING:
+    from ufls_toolkit.export.headline import Headline
+
+_STYLES = {"pass": "bold green", "caution": "bold yellow", "fail": "bold red"}
 
 
 class _App(typer.Typer):
@@ -56,6 +61,12 @@ def progress() -> Iterator[Progress]:
             bar.update(task, description=str(message), **known)  # type: ignore[arg-type]
 
         yield show
+
+
+def verdict_line(headline: Headline) -> tuple[str, str]:
+    """Its text, with the first word in capitals, and its style."""
+    word, _, rest = headline.verdict.partition(" ")
+    return f"{word.upper()} {rest}", _STYLES[headline.tone]
 
 
 def print_notes(notes: Iterable[Note]) -> None:

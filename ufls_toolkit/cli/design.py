@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ufls_toolkit.cli import options
+from ufls_toolkit.cli.accept import Given, accepting_command
 from ufls_toolkit.cli.app import CaseArgument, DyrArgument, OutOption, app, progress
 from ufls_toolkit.model.errors import SolverError
 from ufls_toolkit.model.notes import Progress
@@ -59,7 +60,14 @@ def design(
             **chosen,
         )
         _save(result, out, tell)
-    _finish(result, out)
+    given: Given = {
+        "--trip": trip,
+        "--criteria": [criteria],
+        "--nadir": [nadir],
+        "--models": [models],
+        "--study": study,
+    }
+    _finish(result, out, [case, *(dyr or ())], given)
 
 
 @app.command()
@@ -97,7 +105,14 @@ def replay(
             **chosen,
         )
         _save(result, out, tell)
-    _finish(result, out)
+    given: Given = {
+        "--trip": trip,
+        "--criteria": [criteria],
+        "--nadir": [nadir],
+        "--models": [models],
+        "--study": study,
+    }
+    _finish(result, out, [case, *(dyr or ())], {**given, "--settings": settings})
 
 
 def _save(result: Result, out: Path, tell: Progress) -> None:
@@ -107,8 +122,8 @@ def _save(result: Result, out: Path, tell: Progress) -> None:
     save(result, out)
 
 
-def _finish(result: Result, out: Path) -> None:
+def _finish(result: Result, out: Path, inputs: list[str | Path], given: Given) -> None:
     from ufls_toolkit.cli.summary import print_summary
 
-    print_summary(result, out)
+    print_summary(result, out, accepting_command(inputs, given, result.scheme, out))
     raise typer.Exit(0 if result.passed else SolverError.exit_status if result.undecided else 1)

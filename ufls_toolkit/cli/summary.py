@@ -1,63 +1,126 @@
-"""The few lines that the terminal shows of a result."""
+"""The one screen that the terminal shows of a result."""
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from ufls_toolkit.cli.app import out, print_notes
-from ufls_toolkit.export.result import headline
-from ufls_toolkit.model.coverage import Coverage
-from ufls_toolkit.model.notes import Note, some
-from ufls_toolkit.model.result import Result, Scenario, Search
+from ufls_toolkit.cli.app import out, verdict_line
+from ufls_toolkit.cli.screen import ONE_ROW, THREE_ROWS, Line, Need, fit
+from ufls_toolkit.export.contingencies import outcome_of, worst_first
+from ufls_toolkit.export.headline import Headline, headline
+from ufls_toolkit.model.coverage import Contingency, Coverage
+from ufls_toolkit.model.notes import Note, counted, sentence, some
+from ufls_toolkit.model.result import Result, Search
 
-_NARROW = "The pass covers only the losses listed, on exact data. For all up to 25 %, with errors: --study planning"
+_DESIGN_ROWS = 4  # more than a replay has, for the method and the other schemes
+_WORST = 3  # contingencies of a planning study
+_FIRST = 2  # grounds of a failure, and warnings, that get room before any line is shown whole
+_CITES_A_LINE = re.compile(r"\blines? \d")
 
 
-def print_summary(result: Result, folder: Path) -> None:
-    """Notes, the method, one entry for each disturbance, and last the verdict."""
-    print_notes([*result.notes, *_model_notes(result)])
-    if result.search:
-        out.print(f"Method: {_method(result.search, result)}")
-    for scenario in result.scenarios:
-        out.print(_scenario(scenario))
+def print_summary(result: Result, folder: Path, accepting: str = "") -> None:
+    """The headline, the worst contingencies, the final test and the notes, as far as they fit. `accepting` is the
+    command that accepts the proposed measures."""
+    contingencies = worst_first(result.contingencies)
+    judged = [each for each in contingencies if not each.beyond]  # the conditions name the others
+    shown = (judged or contingencies)[:_WORST] if result.coverage else contingencies
+    lines = [*_headline(result, headline(result))]
+    if not result.obstacles:
+        lines.append(Line(_armed(result), Need.HEADLINE))
+        lines += _contingencies(result, shown)
+        lines += _coverage(result.coverage) if result.coverage else ()
     if result.between:
         passed = sum(trial.assessment.passed for trial in result.between)
-        out.print(f"Further losses tried in the simulator: {passed} of {len(result.between)} pass.")
-    if result.coverage:
-        out.print(*_coverage(result.coverage), sep="\n")
-    judge = "in ANDES" if result.replayed else "in the built-in simulator only"
-    armed = f"{result.armed_mw:,.1f} MW armed in {len(result.scheme.blocks)} blocks"
-    own = f" {result.own_models}." if result.own_models else ""
-    if result.passed:
-        what = armed if result.scheme.blocks else "nothing needs shedding"
-        out.print(f"PASSED {judge}: {what}.{own}", style="bold green")
-        if not result.coverage:
-            out.print(_NARROW)
-    elif result.undecided:
-        out.print(f"{headline(result)} {result.reason}.", style="bold red")
-    elif result.coverage and 0 < result.coverage.imbalance < result.coverage.asked.imbalance:
-        out.print(f"{headline(result)} They have {armed}.{own}", style="bold red")
-        out.print(*(f"{rule[0].upper()}{rule[1:]}." for rule in result.unmet), sep="\n")
-    else:
-        closest = f"No scheme was found that passes; the closest has {armed}" if result.search else armed
-        out.print(f"FAILED {judge}. {closest}. {result.reason}.{own}", style="bold red")
-    out.print(f"Settings, relay records and report.html are in {folder}")
+        text = f"Further losses tried in the simulator: {passed} of {len(result.between)} pass."
+        lines.append(Line(text, Need.FINDING if passed == len(result.between) else Need.HEADLINE))
+    if result.search and not result.obstacles:
+        lines.append(Line(f"Method: {_method(result.search, result)}", Need.FINDING))
+    lines += _notes([*result.notes, *_model_notes(result)])
+    files = "The report is" if result.obstacles else "Settings, relay records and report.html are"
+    lines.append(Line(f"{files} in {folder}", Need.ALWAYS))
+    if result.conditional and accepting:
+        lines.append(Line("Read measures.toml there. To accept its measures, run:", Need.ALWAYS, style="bold"))
+        lines.append(Line(accepting, Need.ALWAYS))
+    elsewhere = Counter(contingency=len(contingencies) - len(shown))
+    for text, style in fit(lines, elsewhere, _DESIGN_ROWS if result.search else 0):
+        out.print(text, style=style)
 
 
-def _coverage(coverage: Coverage) -> Iterator[str]:
-    for fresh in dict.fromkeys((coverage.asked, coverage.shown)):
-        yield (
-            f"Fresh draws up to an imbalance of {100 * fresh.imbalance:g} %: {fresh.passed} of {fresh.runs} pass "
-            f"(at least {100 * fresh.bound:.1f} % with 95 % confidence), {fresh.mean_shed_mw:,.1f} MW shed on average"
-            + f"; {len(fresh.set_aside)} set aside" * bool(fresh.set_aside)
-            + "."
+def _headline(result: Result, head: Headline) -> Iterator[Line]:
+    verdict, style = verdict_line(head)
+    yield Line(verdict, Need.ALWAYS, style=style)
+    for number, text in enumerate(head.grounds):
+        if result.obstacles:
+            yield Line(text, Need.HEADLINE, "obstacle", least=THREE_ROWS, whole=Need.HEADLINE)
+        elif head.tone == "fail":
+            yield Line(text, Need.HEADLINE if number < _FIRST else Need.FINDING, "reason", whole=Need.FINDING)
+    if head.conditions:
+        yield Line("Conditions:", Need.ALWAYS)
+    for number, text in enumerate(head.conditions):
+        whole = Need.WHOLE_HEADLINE if number else Need.HEADLINE  # the first names the losses above the range
+        yield Line(f"- {text}", Need.HEADLINE, "condition", least=ONE_ROW, whole=whole)
+
+
+def _armed(result: Result) -> str:
+    armed = f"{result.armed_mw:,.1f} MW armed in {counted(len(result.scheme.blocks), 'block')}"
+    if result.passed and not result.scheme.blocks:
+        armed = "nothing needs shedding"
+    elif result.search and not (result.passed or result.conditional or result.undecided):
+        armed = f"no scheme was found that passes; the closest has {armed}"
+    if result.coverage and result.contingencies:
+        passed = sum(each.passed for each in result.contingencies)
+        return f"{sentence(armed)} Contingencies: {passed} of {len(result.contingencies)} pass. The worst:"
+    return sentence(armed)
+
+
+def _contingencies(result: Result, shown: list[Contingency]) -> Iterator[Line]:
+    runs = {} if result.coverage else {scenario.event: scenario for scenario in result.scenarios}
+    for number, each in enumerate(shown):
+        found, event, run = each.assessment, each.event, runs.get(each.event)
+        text = f"{outcome_of(each)}  {event.short_label}{' (added)' * bool(run and run.added)}: "
+        text += f"{event.lost_mw:,.0f} MW lost, "
+        if each.beyond:
+            text += each.reason
+        elif found.failure:
+            text += f"{found.shed_mw:,.1f} MW shed, {found.failure}"
+        else:
+            text += f"{found.shed_mw:,.1f} MW shed, nadir {found.nadir_hz:.3f} Hz, ends at {found.settling_hz:.3f} Hz"
+            if run and run.difference_hz is not None:
+                text += f"; our simulator lies within {run.difference_hz:.3f} Hz of ANDES"
+        yield Line(
+            text, Need.HEADLINE if not number else Need.FINDING if number < _WORST else Need.DETAIL, "contingency"
         )
+
+
+def _coverage(coverage: Coverage) -> Iterator[Line]:
+    for test in (test for test in dict.fromkeys((coverage.asked, coverage.shown)) if test.runs):
+        final = test is coverage.asked
+        text = (
+            f"{'Final test' if final else 'Draws'} up to {100 * test.imbalance:g} %: {test.passed} of {test.runs} pass "
+            f"(at least {100 * test.bound:.1f} % with 95 % confidence), mean shed {test.mean_shed_mw:,.1f} MW."
+        )
+        yield Line(text, Need.HEADLINE if final else Need.FINDING)
     for rival in coverage.rivals:
-        fresh = rival.fresh
-        yield f"{rival.name}: {fresh.passed} of the same {fresh.runs} pass, {fresh.mean_shed_mw:,.1f} MW on average."
-    yield from (f"What binds: {text}." for text in coverage.binding[:3])
-    yield from (f"What would help: {text}." for text in coverage.advice)
+        test = rival.fresh
+        text = f"{rival.name}: {test.passed} of the same {test.runs} pass, mean shed {test.mean_shed_mw:,.1f} MW."
+        yield Line(text, Need.FINDING)
+    for lead, texts in (("What binds", coverage.binding), ("What would help", coverage.advice)):
+        for number, text in enumerate(texts):
+            yield Line(f"{lead}: {text}.", Need.DETAIL if number else Need.WHOLE_HEADLINE)
+
+
+def _notes(notes: list[Note]) -> Iterator[Line]:
+    """Warnings before notes, and of each first those that point to a line of the user's files."""
+    for number, note in enumerate(sorted(notes, key=lambda n: (not n.warning, not _CITES_A_LINE.search(n.text)))):
+        if note.warning:
+            need = Need.FIRST_WARNINGS if number < _FIRST else Need.WARNING
+            whole = need if _CITES_A_LINE.search(note.text) else Need.FINDING  # a cut could take the line's number
+            yield Line(f"Warning: {note.text}", need, "warning", "yellow", whole=whole)
+        else:
+            yield Line(f"Note: {note.text}", Need.NOTE, "note", "dim", whole=Need.NOTE)
 
 
 def _model_notes(result: Result) -> list[Note]:
@@ -79,17 +142,3 @@ def _method(search: Search, result: Result) -> str:
         parts.append(f"{search.untuned_mw:,.1f} MW before tuning, {result.armed_mw:,.1f} MW after")
     parts.append(f"{search.simulations} simulations, {search.replays} replays, {result.seconds:.0f} s")
     return "; ".join(parts) + "."
-
-
-def _scenario(scenario: Scenario) -> str:
-    found, event = scenario.verdict.assessment, scenario.event
-    text = (
-        f"{'pass' if found.passed else '????' if found.undecided else 'FAIL'}  {event.short_label}"
-        f"{' (added)' if scenario.added else ''}: {event.lost_mw:,.0f} MW lost, {found.shed_mw:,.1f} MW shed, "
-    )
-    if found.failure:
-        return f"{text}{found.failure}"
-    text += f"nadir {found.nadir_hz:.3f} Hz, ends at {found.settling_hz:.3f} Hz"
-    if scenario.difference_hz is not None:
-        text += f"; our simulator lies within {scenario.difference_hz:.3f} Hz of ANDES"
-    return text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ufls_toolkit.export.complete_dyr import complete_dyr
+from ufls_toolkit.export.headline import headline
 from ufls_toolkit.export.measure_records import measure_records
 from ufls_toolkit.export.measures import MEASURES_FILE, measures_toml
 from ufls_toolkit.export.relay_records import export_notes, relay_records
@@ -12,41 +13,19 @@ from ufls_toolkit.model.result import Result
 from ufls_toolkit.version import VERSION
 
 
-def headline(result: Result) -> str:
-    """The verdict in one sentence, for files that travel without their report."""
-    coverage = result.coverage
-    if result.undecided:
-        return (
-            "NO VERDICT: a simulator failed to converge, which says nothing of the grid. Do not apply these settings."
-        )
-    if not result.passed and coverage and coverage.covered and coverage.covered is not coverage.asked:
-        shown, asked = (f"{100 * fresh.imbalance:g} %" for fresh in (coverage.covered, coverage.asked))
-        return f"FAILED: these settings hold only up to an imbalance of {shown}, and the study asks for {asked}."
-    if not result.passed:
-        return "FAILED: these settings do not meet the criteria. Do not apply them."
-    if not result.replayed:
-        return "NOT REPLAYED: passed in the built-in simulator only. ANDES did not judge these settings."
-    count = len(result.scenarios)
-    if coverage:
-        draws = f"{coverage.asked.passed} of {coverage.asked.runs} fresh draws"
-        return f"Passed up to an imbalance of {100 * coverage.imbalance:g} %: {draws}, and all {count} runs in ANDES."
-    return f"Passed in ANDES for {'the one disturbance' if count == 1 else f'all {count} disturbances'} studied."
-
-
 def result_files(result: Result) -> dict[str, str | bytes]:
     """Contents by file name. result.json comes last, so that whoever waits for it finds the others in place."""
-    verdict = f"{headline(result)} {result.reason}".strip()
+    head = headline(result)
     origin = f"Load shedding relays for {result.case.name}, {result.armed_mw:.1f} MW armed. ufls-toolkit {VERSION}."
+    comments = [*head.paragraphs, origin]
     measures = measure_records(result.case, result.measures, result.given_dyr)
     return {
         "settings.csv": settings_csv(result.scheme),
-        "settings.xlsx": settings_workbook(result.scheme, result.case, verdict, result.passed, result.notes),
-        "relays.dyr": relay_records(result.scheme, [verdict, origin]),
-        "complete.dyr": complete_dyr(
-            result.given_dyr, result.scheme, [verdict, origin, *_differences(result)], measures
-        ),
+        "settings.xlsx": settings_workbook(result.scheme, result.case, head, result.notes),
+        "relays.dyr": relay_records(result.scheme, comments),
+        "complete.dyr": complete_dyr(result.given_dyr, result.scheme, [*comments, *_differences(result)], measures),
         **({MEASURES_FILE: measures_toml(result.measures)} if result.measures else {}),
-        "result.json": result_json(result),
+        "result.json": result_json(result, head),
     }
 
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ufls_toolkit.model.coverage import Coverage, Fresh
+from ufls_toolkit.export.headline import Headline
+from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.result import Comparison, Result, Scenario, Trial
@@ -45,12 +46,20 @@ def judge_name(replayed: bool) -> str:
     return "ANDES" if replayed else "simulator"
 
 
-def result_json(result: Result) -> str:
+def headline_keys(headline: Headline) -> dict[str, Any]:
+    """What every result.json opens with."""
+    return {"headline": str(headline), "conditions": headline.conditions}
+
+
+def result_json(result: Result, headline: Headline) -> str:
     """The keys are listed in docs/outputs.md."""
     search, case = result.search, result.case
     return json_text(
         {
+            **headline_keys(headline),
+            "obstacles": result.obstacles,
             "passed": result.passed,
+            "conditional": result.conditional,
             "undecided": result.undecided,
             "reason": result.reason,
             "judge": judge_name(result.replayed),
@@ -78,6 +87,12 @@ def result_json(result: Result) -> str:
             "versions": result.versions,
             "seconds": result.seconds,
             "criteria": result.criteria,
+            "contingencies": [_contingency(contingency) for contingency in result.contingencies],
+            "measures": [
+                {**measure.model_dump(mode="json"), "text": str(measure), "accepted": measure not in result.proposed}
+                for measure in result.measures
+            ],
+            "above_range": _above_range(result.coverage) if result.coverage else [],
             "scenarios": [_scenario(scenario) for scenario in result.scenarios],
             "fresh": result.fresh and _fresh(result.fresh),
             "set_aside": [{**_event(aside.event), "cause": aside.cause} for aside in result.set_aside],
@@ -116,6 +131,24 @@ def _trial(trial: Trial) -> dict[str, Any]:
     return {**_event(trial.event), **_verdict(trial.assessment)}
 
 
+def _contingency(contingency: Contingency) -> dict[str, Any]:
+    found = _trial(Trial(contingency.event, contingency.assessment))
+    return {
+        **{key: value for key, value in found.items() if key != "errors"},
+        "reason": contingency.reason,
+        "kind": contingency.kind,
+        "judge": judge_name(contingency.replayed),
+        "beyond": contingency.beyond is not None,
+        "accepted": contingency.accepted,
+    }
+
+
+def _above_range(coverage: Coverage) -> list[dict[str, Any]]:
+    return [
+        {"trip": e.label, "lost_mw": e.lost_mw, "imbalance": coverage.imbalance_of(e)} for e in coverage.above_range
+    ]
+
+
 def _fresh(fresh: Fresh) -> dict[str, Any]:
     return {key: getattr(fresh, key) for key in ("runs", "passed", "bound", "imbalance", "mean_shed_mw")}
 
@@ -124,6 +157,7 @@ def _coverage(coverage: Coverage) -> dict[str, Any]:
     draws = dict.fromkeys((*coverage.shown.trials, *coverage.asked.trials))
     return {
         "load_mw": coverage.load_mw,
+        "losses_mw": coverage.losses_mw,
         "covered": coverage.covered and _fresh(coverage.covered),
         "binding": coverage.binding,
         "advice": coverage.advice,

@@ -8,11 +8,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ufls_toolkit.export.headline import Headline
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.scheme import Scheme
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_COLOURS = {"pass": "1B6B3A", "caution": "8A5A00", "fail": "B3261E"}
+_HEADLINE_CHARACTERS = 115  # in one line across the table
+_LINE_PT, _MOST_PT = 15, 240  # the headline stays in view, so it must leave room for the table
 
 
 def plain_number(value: float) -> str:
@@ -39,12 +43,13 @@ def settings_csv(scheme: Scheme) -> str:
     return text.getvalue()
 
 
-def settings_workbook(scheme: Scheme, case: Case, heading: str, passed: bool, notes: Sequence[Note] = ()) -> bytes:
-    """The same table with bus names, under a heading that gives the verdict. A second sheet lists the notes."""
+def settings_workbook(scheme: Scheme, case: Case, headline: Headline, notes: Sequence[Note] = ()) -> bytes:
+    """The same table with bus names, under the headline. A second sheet lists the conditions and the notes."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("Settings")
@@ -61,13 +66,19 @@ def settings_workbook(scheme: Scheme, case: Case, heading: str, passed: bool, no
     for number, letter in enumerate("ABCDEFGHIJK"):
         sheet.column_dimensions[letter].width = 22 if number == len(scheme.columns) else 13
     sheet.freeze_panes = "A3"
-    sheet.append([text(heading, Font(bold=True, size=13, color="1B6B3A" if passed else "B3261E"))])
+    heading = text(str(headline), Font(bold=True, color=_COLOURS[headline.tone]))
+    heading.alignment = Alignment(wrap_text=True, vertical="top")
+    sheet.merged_cells.add(f"A1:{get_column_letter(len(scheme.columns) + 1)}1")
+    sheet.row_dimensions[1].height = min(_LINE_PT * (2 + len(str(headline)) // _HEADLINE_CHARACTERS), _MOST_PT)
+    sheet.append([heading])
     sheet.append([text(column, Font(bold=True)) for column in (*scheme.columns, "bus_name")])
     names = dict(zip(case.buses["bus"], case.buses["name"], strict=True))
     for bus, id_, *rest in _rows(scheme):
         sheet.append([bus, text(id_), *rest, text(names.get(bus, ""))])
-    if notes:
+    if notes or headline.conditions:
         sheet = book.create_sheet("Notes")
+        for condition in headline.conditions:
+            sheet.append([text("Condition"), text(condition)])
         for note in sorted(notes, key=lambda note: not note.warning):
             sheet.append([text("Warning" if note.warning else "Note"), text(note.text)])
     content = io.BytesIO()

@@ -1,4 +1,4 @@
-"""What the toolkit assumed, changed or left out. Every note reaches the terminal, the result and the report."""
+"""What the toolkit assumed, changed or left out. Every note reaches the result and the report."""
 
 from __future__ import annotations
 
@@ -54,6 +54,15 @@ class Note:
 
 
 @dataclass(frozen=True)
+class Condition:
+    """One thing that a verdict leans on. Of several periods' conditions on one `topic`, the largest is quoted."""
+
+    topic: str
+    text: str
+    size: float = 0.0
+
+
+@dataclass(frozen=True)
 class ModelUse:
     """How a simulation treats all dyr records of one model."""
 
@@ -85,6 +94,8 @@ class OwnModels:
 
     def __str__(self) -> str:
         generation, load = (math.floor(1000 * share + 1e-6) / 10 for share in (self.generation, self.load))
+        if not self.load:
+            return f"{generation:g} % of generation runs on its own models, and all loads use the study's"
         return f"{generation:g} % of generation and {load:g} % of load run on their own models"
 
 
@@ -93,3 +104,14 @@ def some(items: Iterable[object], most: int = 6) -> str:
     names = [str(item) for item in items]
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 measure`, `2 contingencies`."""
+    plural = f"{noun[:-1]}ies" if noun.endswith("cy") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def sentence(text: str) -> str:
+    """With a capital and one full stop."""
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."

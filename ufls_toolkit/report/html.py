@@ -7,8 +7,9 @@ import json
 from collections import defaultdict
 from typing import Any
 
+from ufls_toolkit.export.contingencies import outcome_of, worst_first
+from ufls_toolkit.export.headline import headline
 from ufls_toolkit.export.relay_records import export_notes
-from ufls_toolkit.export.result import headline
 from ufls_toolkit.export.settings import settings_csv
 from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.criteria import Assessment, Margin
@@ -17,7 +18,8 @@ from ufls_toolkit.model.result import Result, Trial
 from ufls_toolkit.model.scheme import Block
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.report import optimiser, plots
-from ufls_toolkit.report.coverage import ERROR_NAMES, coverage_plot
+from ufls_toolkit.report.bands import bands
+from ufls_toolkit.report.coverage import ERROR_NAMES, coverage_plot, rivals_plot
 from ufls_toolkit.report.network_map import network_map
 from ufls_toolkit.report.page import render_page
 from ufls_toolkit.scenario.backfeed import backfeed_mw
@@ -38,6 +40,9 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
     widest, replayed = max(both, key=lambda pair: pair[0].difference_hz or 0, default=(None, None))
     several = not result.coverage and (len(scenarios) + len(result.between) > 1 or (scenarios and result.comparisons))
     aside = sorted(result.set_aside, key=lambda each: each.event.lost_mw)
+    contingencies, coverage = worst_first(result.contingencies), None if result.obstacles else result.coverage
+    worst = min(contingencies, key=lambda each: each.beyond is not None, default=None)
+    worst_run = next((scenario for scenario in scenarios if worst and scenario.event == worst.event), None)
     written = SourceFile("settings.csv (written)", hashlib.sha256(settings_csv(result.scheme).encode()).hexdigest())
     return render_page(
         "report.html.j2",
@@ -45,6 +50,11 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         plotly_src,
         result=result,
         headline=headline(result),
+        bands=bands(result.scheme.blocks),
+        contingencies=contingencies,
+        outcome_of=outcome_of,
+        worst=worst,
+        worst_plot=worst_run and plots.lowest_frequency_plot(result, worst_run),
         notes=tuple(dict.fromkeys((*result.notes, *export_notes(result.scheme)))),
         load_mw=float(case.gross_demand().real.sum()),
         bus_count=int((~case.buses["internal"]).sum()),
@@ -59,7 +69,8 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         sources=(*case.sources, written),
         runs=[(scenario, plots.scenario_plot(result, scenario, titles)) for scenario in scenarios],
         shed_against_loss=plots.shed_against_loss(result) if several else None,
-        coverage_plot=result.coverage and coverage_plot(result, result.coverage),
+        coverage_plot=coverage and coverage_plot(result, coverage),
+        rivals_plot=rivals_plot(coverage) if coverage and coverage.rivals else None,
         error_names=ERROR_NAMES,
         aside=aside[:: -(-len(aside) // _MOST_ASIDE) or 1],
         network_map=network_map(result, titles),

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
-from ufls_toolkit.model.notes import some
+from ufls_toolkit.model.notes import sentence, some
 from ufls_toolkit.version import VERSION
 
 if TYPE_CHECKING:
@@ -60,6 +60,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(fixed=_fixed, some=some)
+    environment.filters.update(fixed=_fixed, some=some, sentence=sentence)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

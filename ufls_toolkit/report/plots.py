@@ -27,6 +27,7 @@ from ufls_toolkit.report.figures import (
 )
 
 _BAND = "rgba(11,98,164,0.18)"
+_HALF_WIDTH_PX = 440  # the right column of the first page
 _TRIP_MARKS = 100  # per stage and run; trips closer in time share a mark
 
 
@@ -47,6 +48,17 @@ def scenario_plot(result: Result, scenario: Scenario, names: Mapping[int, str]) 
         panel("Shed (MW)", [shed_line(run)], 65, rangemode="nonnegative"),
         range=[0, end_s * 1.01],
     )
+
+
+def lowest_frequency_plot(result: Result, scenario: Scenario) -> Figure:
+    """Half a page wide: the lowest frequency of any bus, with the limits."""
+    run = scenario.verdict.trajectory
+    end_s = max(float(run.time_s[-1]), result.study.simulation.event_s + result.criteria.duration_s)
+    traces = [line("Lowest bus", run.time_s, run.frequency_hz.min(axis=1), BLUE), *limit_lines(result, end_s)]
+    plot = figure("Time (s); the limits are red", panel("Frequency (Hz)", traces), range=[0, end_s * 1.01])
+    margin = {"l": 56, "r": 8, "t": 6, "b": 42}
+    plot["layout"] |= {"width": _HALF_WIDTH_PX, "height": 180, "margin": margin, "showlegend": False}
+    return plot
 
 
 def _spread(run: Trajectory, values: np.ndarray, names: Mapping[int, str], legend: bool) -> list[Trace]:

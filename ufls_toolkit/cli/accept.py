@@ -1,0 +1,33 @@
+"""The command that accepts the measures which a design or a replay proposes."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ufls_toolkit.model.scheme import Scheme
+
+Given = Mapping[str, Sequence[object] | None]
+"""The values of each option. None stands for one that was not given."""
+
+
+def accepting_command(inputs: Sequence[str | Path], options: Given, scheme: Scheme, folder: Path) -> str:
+    """A replay of the settings in `folder` with the user's own inputs and options, for their shell. Its results go
+    into a folder of their own, so that they replace none of the files that it reads."""
+    settings = "relays.dyr" if any(block.transfer for block in scheme.blocks) else "settings.csv"
+    measures = folder / "measures.toml"
+    given = {
+        **options,
+        "--study": [*(study for study in options.get("--study") or () if study != measures), measures],
+        "--settings": options.get("--settings") or [folder / settings],
+        "-o": [folder / "accepted"],
+    }
+    words = ["ufls", "replay", *map(str, inputs)]
+    for flag, values in given.items():
+        words += [word for value in values or () if value is not None for word in (flag, str(value))]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,0 +1,164 @@
+"""The headline that every output opens with: the verdict, its grounds, and what it leans on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from ufls_toolkit.export.conditions import conditions_of
+from ufls_toolkit.model.notes import Condition, counted, sentence, some
+from ufls_toolkit.model.result import Result
+
+Tone = Literal["pass", "caution", "fail"]
+Standing = Literal["pass", "not yet", "FAIL", "no verdict", "not studied", "pending"]
+
+_NO_VERDICT = "NO VERDICT: a simulator failed to converge{}, which says nothing of the grid."
+_NOT_REPLAYED = "ANDES did not judge these settings."
+_DO_NOT_APPLY = "Do not apply these settings."
+_MOST_PERIODS = 8  # whose reasons a headline gives
+
+
+@dataclass(frozen=True)
+class Headline:
+    """All in whole sentences. `grounds` say why it is no pass, or what a planning study's pass was tested on."""
+
+    verdict: str
+    tone: Tone
+    grounds: tuple[str, ...] = ()
+    conditions: tuple[str, ...] = ()
+
+    @property
+    def paragraphs(self) -> tuple[str, ...]:
+        return (self.verdict, *self.grounds, *(f"Condition: {text}" for text in self.conditions))
+
+    def __str__(self) -> str:
+        return " ".join((self.verdict, *self.grounds, *["Conditions:"] * bool(self.conditions), *self.conditions))
+
+
+def standing_of(result: Result) -> Standing:
+    """The verdict in a word or two."""
+    if result.obstacles:
+        return "not studied"
+    return (
+        "pass" if result.passed else "not yet" if result.conditional else "no verdict" if result.undecided else "FAIL"
+    )
+
+
+def headline(result: Result) -> Headline:
+    """Of a design or a replay."""
+    conditions, standing = tuple(condition.text for condition in conditions_of(result)), standing_of(result)
+    if standing == "not studied":
+        first, *others = map(sentence, result.obstacles)
+        return Headline(f"CANNOT BE STUDIED: {first}", "fail", (*others, "No settings were tested."), conditions)
+    if standing == "no verdict":
+        return Headline(f"{_NO_VERDICT.format('')} {_DO_NOT_APPLY}", "fail", tuple(_failures(result)), conditions)
+    if standing == "FAIL":
+        return Headline(_failed(result), "fail", tuple(_failures(result)), conditions)
+    if result.coverage:
+        scope = f"up to an imbalance of {100 * result.coverage.imbalance:g} %"
+    else:
+        count = len(result.scenarios)
+        scope = f"for {'the one disturbance' if count == 1 else f'all {count} disturbances'} studied"
+    if standing == "not yet":
+        measures = counted(len(result.proposed), "measure")
+        verdict = f"NOT YET PASSED: these settings hold {scope} only with {measures} that you have not accepted."
+        verdict += f" {_NOT_REPLAYED}" * (not result.replayed)
+        return Headline(verdict, "caution", tuple(_tests(result)), conditions)
+    return _passed(scope, tuple(_tests(result)), conditions, replayed=result.replayed)
+
+
+def _passed(scope: str, grounds: tuple[str, ...], conditions: tuple[str, ...], *, replayed: bool) -> Headline:
+    scope += f", with {counted(len(conditions), 'condition')}" * bool(conditions)
+    if replayed:
+        return Headline(f"Passed in ANDES {scope}.", "pass", grounds, conditions)
+    verdict = f"NOT REPLAYED: passed in the built-in simulator only, {scope}. {_NOT_REPLAYED}"
+    return Headline(verdict, "caution", grounds, conditions)
+
+
+def _failed(result: Result) -> str:
+    lead, coverage = f"FAILED {'in ANDES' if result.replayed else 'in the built-in simulator'}", result.coverage
+    if coverage and 0 < coverage.imbalance < coverage.asked.imbalance:
+        shown, asked = (f"{100 * imbalance:g} %" for imbalance in (coverage.imbalance, coverage.asked.imbalance))
+        return f"FAILED: these settings hold only up to an imbalance of {shown}, and the study asks for {asked}."
+    if all(scenario.passed for scenario in result.scenarios):
+        return "FAILED: these settings do not meet the study. Do not apply them."
+    return f"{lead}: these settings do not meet the criteria. Do not apply them."
+
+
+def _failures(result: Result) -> Iterator[str]:
+    yield from map(sentence, result.unmet)
+    for scenario in result.scenarios:
+        said = f"{scenario.event.short_label}: {scenario.verdict.assessment.reason}"
+        if not scenario.passed and not any(said in text for text in result.unmet):
+            yield f"The loss of {said}."
+
+
+def _tests(result: Result) -> Iterator[str]:
+    if fresh := result.fresh:
+        passed = sum(each.passed for each in result.contingencies)
+        text = f"{passed} of {counted(len(result.contingencies), 'contingency')} and {fresh.passed} "
+        text += f"of {fresh.runs} draws of the final test pass"
+        yield text + f"; ANDES replayed {counted(len(result.scenarios), 'run')}" * result.replayed + "."
+
+
+class PeriodVerdict(NamedTuple):
+    """One period of an adaptive run. `conditions` is None if an earlier version did it, and kept none."""
+
+    label: str
+    standing: Standing
+    reason: str = ""
+    conditions: tuple[Condition, ...] | None = ()
+
+
+def periods_headline(periods: Sequence[PeriodVerdict], *, replayed: bool, planning: bool) -> Headline:
+    """Of an adaptive run. The gravest standing of any period gives the verdict."""
+    conditions = tuple(_summed_conditions(periods))
+
+    def among(*standings: Standing) -> str:
+        count = sum(period.standing in standings for period in periods)
+        return f"{count} of {counted(len(periods), 'period')}" if count else ""
+
+    open_periods = [period for period in periods if period.standing not in ("pass", "pending")]
+    open_periods.sort(key=lambda period: (period.standing != "not studied", period.standing != "FAIL"))
+    grounds = [sentence(f"At {period.label}: {period.reason}") for period in open_periods[:_MOST_PERIODS]]
+    if rest := open_periods[_MOST_PERIODS:]:
+        grounds.append(f"summary.csv has the reasons for {counted(len(rest), 'more period')}.")
+    if pending := among("pending"):
+        grounds.append(f"{pending} were still to be done when this was written.")
+    tone: Tone = "fail"
+    if blocked := among("not studied"):
+        verdict = f"CANNOT BE STUDIED in {blocked}. {grounds.pop(0)}"
+        verdict += f" Besides, {among('FAIL')} FAILED." * bool(among("FAIL"))
+    elif among("FAIL"):
+        lack = "are not covered over the study's whole range" if planning else "have no verified settings"
+        verdict = f"FAILED: {among('FAIL', 'no verdict', 'not yet')} {lack}."
+    elif undecided := among("no verdict"):
+        verdict = f"{_NO_VERDICT.format(f' in {undecided}')} Do not apply their settings."
+    elif pending:
+        verdict, tone = "NOT FINISHED.", "caution"
+    elif waiting := among("not yet"):
+        verdict, tone = f"NOT YET PASSED: {waiting} hold only with measures that you have not accepted.", "caution"
+    else:
+        return _passed("for every period", (), conditions, replayed=replayed)
+    return Headline(verdict, tone, tuple(grounds), conditions)
+
+
+def _summed_conditions(periods: Sequence[PeriodVerdict]) -> Iterator[str]:
+    """Each topic once, in the words of the period where it weighs most."""
+    topics: dict[str, list[tuple[str, Condition]]] = defaultdict(list)
+    for period in periods:
+        for condition in period.conditions or ():
+            topics[condition.topic].append((period.label, condition))
+    for found in topics.values():
+        label, largest = max(found, key=lambda pair: pair[1].size)
+        same = all(condition.text == largest.text for _, condition in found)
+        if same and len(found) == len(periods):
+            yield largest.text
+        elif len(found) == 1:
+            yield f"At {label}: {largest.text}"
+        else:
+            yield f"In {len(found)} of {len(periods)} periods, {'as' if same else 'most'} at {label}: {largest.text}"
+    if unknown := [period.label for period in periods if period.conditions is None]:
+        yield f"An earlier version did {some(unknown, 2)}, and kept no account of their conditions."
