@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_results import made_case, made_result
+from made_results import MEASURES, made_case, made_planning, made_result
 
 import ufls_toolkit as ufls
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Failure, FailureKind
+from ufls_toolkit.report.bands import MOST_BANDS, bands
 from ufls_toolkit.report.figures import thinned
 from ufls_toolkit.report.html import render_report
 from ufls_toolkit.report.optimiser import tuning_changes
@@ -56,24 +57,28 @@ def figures(text):
     return [json.loads(found) for found in re.findall(r'<script type="application/json">(.*?)</script>', text)]
 
 
-@pytest.mark.parametrize("shared", [False, True], ids=["inlined", "shared script"])
-def test_in_a_browser_every_plot_is_drawn_and_names_stay_text(tmp_path, shared):
+def chromium(tmp_path, *arguments):
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if browser is None:
         pytest.skip("no Chromium on PATH")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    command = [browser, *(f"--{flag}" for flag in flags.split()), "--disable-sync", f"--user-data-dir={tmp_path}/user"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
+    return subprocess.run([*command, *arguments], capture_output=True, timeout=180, check=True)
+
+
+@pytest.mark.parametrize("shared", [False, True], ids=["inlined", "shared script"])
+def test_in_a_browser_every_plot_is_drawn_and_names_stay_text(tmp_path, shared):
     report = render_report(made_result(made_case(name=HOSTILE), (0.8, 1.3)), "../plotly.js" if shared else None)
     if shared:
         (tmp_path / "plotly.js").write_text(plotly_script(), encoding="utf-8")
     path = tmp_path / "period" / "report.html"
     path.parent.mkdir()
     path.write_text(report + PROBE, encoding="utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    command = [browser, *(f"--{flag}" for flag in flags.split()), "--disable-sync", f"--user-data-dir={tmp_path}/user"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.append("--no-sandbox")
-    dumped = subprocess.run([*command, "--dump-dom", path.as_uri()], capture_output=True, timeout=180, check=True)
+    dumped = chromium(tmp_path, "--dump-dom", path.as_uri())
     seen = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dumped.stdout.decode())[1]))
-    assert len(seen["drawn"]) == 6 and all(seen["drawn"])
+    assert len(seen["drawn"]) == 7 and all(seen["drawn"])
     assert (seen["ran"], seen["injected"], seen["requests"]) == (False, 0, [])
     assert seen["cell"] == HOSTILE and seen["title"].endswith(HOSTILE)
     for labels in (seen["hovers"], seen["legends"]):
@@ -88,8 +93,36 @@ def test_the_verdict_comes_first_and_only_andes_makes_it_green():
     failed = page(made_result(dips_hz=(0.8, 1.3)))
     colour, words = verdict(failed)
     assert colour == "fail" and "58.700 Hz" in words and "no claim of compliance" in words
-    assert failed.index('id="verdict"') < failed.index("-0.300") < failed.index('class="plot"')
+    assert failed.index('id="verdict"') < failed.index('class="plot"') < failed.index("-0.300") < failed.index("+0.200")
     assert verdict(page(replace(made_result(), unmet=("area 1 arms too little",))))[0] == "fail"
+
+
+def test_the_first_page_prints_on_one_sheet_of_the_shorter_paper(tmp_path):
+    text = render_report(made_planning("conditional")).replace("@page {", "@page { size: Letter;")
+    only_first = "<style>#first-page ~ * { display: none } #first-page { break-after: auto }</style>"
+    (tmp_path / "report.html").write_text(text + only_first, encoding="utf-8")
+    chromium(tmp_path, f"--print-to-pdf={tmp_path}/report.pdf", (tmp_path / "report.html").as_uri())
+    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) == 1
+
+
+def test_the_first_page_is_followed_by_every_contingency_and_measure():
+    result = made_planning("failed")
+    first, rest = page(result).split("</section>", 1)
+    assert re.findall(r'id="(\w+)"', first) == ["verdict", "conditions", "stages", "worst", "coverage"]
+    assert "the loss of BUS 1, 260 MW, an imbalance of 1.8 %" in first
+    marks = {trace["name"]: trace["x"] for trace in figures(first)[1]["data"]}
+    assert marks["Contingency: FAIL"] == [pytest.approx(100 * (260 - 100) / 9000, abs=1e-3)]
+    table = rest[rest.index('id="contingencies"') : rest.index('id="measures"')]
+    assert re.findall(r'<span class="\w+">(\w+)<', table) == ["FAIL", "BEYOND", *["pass"] * 58]
+    assert all(measure.without[1:] in rest for measure in MEASURES) and "6:1; 7:1" in rest
+
+
+def test_stages_are_grouped_only_when_they_are_many_and_never_fast_with_slow():
+    assert [len(band) for band in bands(made_result().scheme.blocks)] == [4, 2]
+    blocks = made_planning().scheme.blocks
+    grouped = bands(blocks)
+    assert 3 < len(grouped) <= MOST_BANDS and sorted(block for band in grouped for block in band) == sorted(blocks)
+    assert all(len({block.pickup_s for block in band}) == 1 for band in grouped)
 
 
 def test_a_run_that_collapsed_shows_no_margin_to_its_credit():
@@ -113,7 +146,7 @@ def test_plotly_is_inlined_once():
 
 def test_a_run_takes_the_same_room_on_any_grid_and_keeps_its_nadir():
     results = [made_result(made_case(count), criteria="prc-006") for count in (6, 600)]
-    small, large = (figures(page(result))[0] for result in results)
+    small, large = (figures(page(result))[2] for result in results)
     assert len(json.dumps(large)) < 1.2 * len(json.dumps(small)) < 100_000
     lowest = next(trace for trace in large["data"] if trace["name"] == "All buses")
     assert min(lowest["y"]) == pytest.approx(results[1].scenarios[0].verdict.assessment.nadir_hz, abs=1e-4)

@@ -259,7 +259,9 @@ def test_the_verdict_and_inspect_say_what_does_not_run_on_its_own_models(file, t
     dyr = file(MACHINES + governors(1, 3) + "2 'WEHGOV' 1 0.05 /\n" + load + RELAY.format(6, 59.5, 0.5))
     shares = "49 % of generation and 39.6 % of load run on their own models"  # 163 of 319.6 MW lack them; 125 of 315 MW
     done = run("replay", "wscc9", dyr, "--trip", "3", "-o", tmp_path / "out")
-    assert any(line.startswith("FAILED") and shares in line for line in done.stdout.splitlines())
+    assert done.stdout.startswith("FAILED")
+    assert "51 % of generation runs on missing or replaced models (unknown WEHGOV)" in done.stdout
+    assert "60.4 % of load has no usable model" in done.stdout
     assert shares in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "163.0 MW  unknown WEHGOV: 2:1" in run("inspect", "wscc9", dyr).stdout
     assert design(models="classical", replay=False).own_models.generation == 0

@@ -13,7 +13,8 @@ from ufls_toolkit.adaptive.records import Fixed, Record, Reference, Start, setti
 from ufls_toolkit.adaptive.run import fixed_digest
 from ufls_toolkit.adaptive.store import EARLIER, Store
 from ufls_toolkit.adaptive.upgrade import Upgrade
-from ufls_toolkit.export.result_json import json_text
+from ufls_toolkit.export.headline import Headline, PeriodVerdict, periods_headline
+from ufls_toolkit.export.result_json import headline_keys, json_text
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.report.page import plotly_script
@@ -122,6 +123,11 @@ class Ledger:
                 due.append(period)
         return due
 
+    def verdicts(self) -> tuple[Headline, list[PeriodVerdict]]:
+        """Of all periods together, and of each."""
+        each, study = overview.period_verdicts(self._plan.periods, self.records), self.reference.study
+        return periods_headline(each, replayed=study.solver.replay, planning=bool(study.planning)), each
+
     def write(self) -> tuple[pd.DataFrame, tuple[Note, ...]]:
         """Bring the overview up to date, and return its summary and notes."""
         plan, peak = self._plan, self.peak()
@@ -134,7 +140,9 @@ class Ledger:
         said = (*plan.notes, *self.reference.notes, *warnings)
         notes = tuple(dict.fromkeys(said)) + (_FROM_EARLIER,) * (self.held is not None)
         label, used = peak and peak[0].moment.label, versions(*["andes"] * self.reference.study.solver.replay)
+        headline, each = self.verdicts()
         content = {
+            **headline_keys(headline),
             "passed": bool(summary["passed"].all()),
             "judge": "ANDES" if self.reference.study.solver.replay else "simulator",
             "periods": len(summary),
@@ -151,7 +159,7 @@ class Ledger:
             "summary.csv": overview.summary_csv(summary),
             "changes.csv": changes,
             "report.html": render_timeline(
-                plan.name, summary, notes, self.reference.limit_hz, label, plan.sources, used
+                plan.name, headline, each, summary, notes, self.reference.limit_hz, label, plan.sources, used
             ),
             "result.json": json_text(content),
         }

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ufls_toolkit.adaptive.periods import Period
 from ufls_toolkit.adaptive.records import EXCESS, Conditions, Fixed, Record, Verdict, settings_of
+from ufls_toolkit.export.headline import PeriodVerdict, standing_of
 from ufls_toolkit.export.settings import plain_number, text_cell
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Scheme
@@ -70,6 +71,19 @@ def tabulate(
     summary = pd.DataFrame(rows)
     kinds = {name: float for name in summary if name.endswith(("_mw", "_mws", "_hz", "_imbalance"))}
     return summary.astype(kinds | dict.fromkeys(("changes", "backfeeding_buses"), "Int64")), text.getvalue()
+
+
+def period_verdicts(periods: Sequence[Period], records: Mapping[str, Record]) -> list[PeriodVerdict]:
+    """What the headline is summed up from. A period that could not be simulated leans on nothing."""
+
+    def verdict_of(period: Period) -> PeriodVerdict:
+        if period.name not in records:
+            return PeriodVerdict(period.moment.label, "pending")
+        verdict = records[period.name].verdict
+        standing = "not studied" if verdict.obstructed else standing_of(verdict)
+        return PeriodVerdict(period.moment.label, standing, verdict.reason, verdict.leans_on if verdict.judge else ())
+
+    return list(map(verdict_of, periods))
 
 
 def _fixed_outcome(fixed: Verdict, own: Verdict) -> str:

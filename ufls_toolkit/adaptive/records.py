@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ufls_toolkit.design.start import Handover
-from ufls_toolkit.model.notes import Note
+from ufls_toolkit.model.notes import Condition, Note
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
 
@@ -37,6 +37,9 @@ class Verdict:
     too_high: bool = False  # only upper limits are broken
     covered_imbalance: float | None = None  # of a planning study
     undecided: bool = False  # only numerical failures keep it from a pass
+    conditional: bool = False  # only measures that are not yet accepted do
+    obstructed: bool = False  # the case cannot be studied, and `reason` says why
+    leans_on: tuple[Condition, ...] | None = None  # recorded from 0.3.0 on
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,12 @@ from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.design.start import Handover
 from ufls_toolkit.export.complete_dyr import complete_dyr
+from ufls_toolkit.export.conditions import conditions_of
+from ufls_toolkit.export.headline import unsolved_headline
 from ufls_toolkit.export.measure_records import absent
 from ufls_toolkit.export.relay_records import relay_records
 from ufls_toolkit.export.result import result_files
-from ufls_toolkit.export.result_json import json_text, judge_name
+from ufls_toolkit.export.result_json import headline_keys, json_text, judge_name
 from ufls_toolkit.export.settings import settings_csv
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.errors import InputError, SolverError
@@ -87,7 +89,7 @@ def keep_settings(task: Task) -> Outcome | None:
 
 def fall_back(task: Task) -> Outcome | None:
     """The last good settings on a period whose own design failed. They are what the relays still hold. None if the
-    period's own settings cover a wider range of a planning study."""
+    period's own settings cover a wider range of a planning study, or only wait for measures to be accepted."""
     assert task.last and task.own
     started, cause = time.process_time(), task.own.verdict.reason
     try:
@@ -100,7 +102,8 @@ def fall_back(task: Task) -> Outcome | None:
         return unsolved(task, error, task.last.scheme)
     verdict = outcome.record.verdict
     covered = (verdict.covered_imbalance or 0.0) * (not _broken_rules(setup, task.last.scheme))
-    if task.own.protects and not verdict.passed and covered < (task.own.verdict.covered_imbalance or 0.0):
+    narrower = task.own.protects and covered < (task.own.verdict.covered_imbalance or 0.0)
+    if not verdict.passed and (narrower or task.own.verdict.conditional):
         return None
     reason = f"{cause}; the last good settings {'pass' if verdict.passed else f'fail too: {verdict.reason}'}"
     record = replace(outcome.record, verdict=replace(verdict, reason=reason), again=task.own.again)
@@ -126,13 +129,14 @@ def unsolved(task: Task, error: Exception, held: Scheme | None = None) -> Outcom
     if task.own and task.own.verdict.reason != cause:
         cause = f"{task.own.verdict.reason}; then, with the last good settings: {cause}"
     content = {"passed": False, "reason": cause, "judge": None, "method": None, "engine": None, "armed_mw": None}
-    files: dict[str, str | bytes] = {"report.html": render_unsolved(task.point.label, cause, held is not None)}
+    headline = unsolved_headline(cause)
+    files: dict[str, str | bytes] = {"report.html": render_unsolved(task.point.label, headline, held is not None)}
     if held is not None:
         warning = f"NOT VERIFIED for {task.point.label}: {cause}. These are the last good settings."
         files |= {"settings.csv": settings_csv(held), "relays.dyr": relay_records(held, [warning])}
         if task.point.case is not None:
             files["complete.dyr"] = complete_dyr(task.point.given_dyr, held, [warning, *absent(task.study.measure)])
-    files["result.json"] = json_text({**content, "scenarios": []})
+    files["result.json"] = json_text({**headline_keys(headline), **content, "scenarios": []})
     again = isinstance(task_error(error), TaskCrashed) or bool(task.own and task.own.again)
     record = Record(Verdict(reason=cause), scheme=held, origin="none" if held is None else "last good", again=again)
     record = replace(record, protects=bool(task.study.planning and held))
@@ -203,17 +207,20 @@ def _verdict(result: Result) -> Verdict:
     broken = {margin.limit for run in runs for margin in run.margins if not margin.margin >= 0}
     return Verdict(
         result.passed,
-        result.reason,
+        "; ".join(result.obstacles) or result.reason,
         judge_name(result.replayed),
         result.armed_mw,
         max((run.shed_mw for run in runs), default=None),
-        result.coverage.shown.mean_shed_mw if result.coverage else fmean(given_mw),
+        result.coverage.shown.mean_shed_mw if result.coverage else fmean(given_mw or [0.0]),
         min((run.nadir_hz for run in runs), default=None),
         max(whole, key=lambda hz: abs(hz - result.case.frequency_hz), default=None),
         float(backfeed_mw(result.case, result.scheme)),
         bool(broken) and broken <= {"peak", "settling high"} and len(whole) == len(runs) and not result.unmet,
         result.covered_imbalance,
         result.undecided,
+        result.conditional,
+        bool(result.obstacles),
+        conditions_of(result),
     )
 
 

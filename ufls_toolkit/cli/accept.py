@@ -19,8 +19,10 @@ Given = Mapping[str, Sequence[object] | None]
 def accepting_command(inputs: Sequence[str | Path], options: Given, scheme: Scheme, folder: Path) -> str:
     """A replay of the settings in `folder` with the user's own inputs and options, for their shell. Its results go
     into a folder of their own, so that they replace none of the files that it reads."""
+    from ufls_toolkit.export.measures import MEASURES_FILE
+
     settings = "relays.dyr" if any(block.transfer for block in scheme.blocks) else "settings.csv"
-    measures = folder / "measures.toml"
+    measures = folder / MEASURES_FILE
     given = {
         **options,
         "--study": [*(study for study in options.get("--study") or () if study != measures), measures],

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ufls_toolkit.cli import options
-from ufls_toolkit.cli.app import DyrArgument, OutOption, app, out, print_notes, progress
+from ufls_toolkit.cli.app import DyrArgument, OutOption, app, out, print_notes, progress, verdict_line
 from ufls_toolkit.model.errors import SolverError
 
 if TYPE_CHECKING:
@@ -68,23 +68,26 @@ def adapt(
 
 
 def _print(outcome: Adaptation) -> None:
-    summary = outcome.summary
-    failed = summary[~summary["passed"]]
-    print_notes(outcome.notes)
-    for row in (summary if len(summary) <= _MOST_LINES else failed[:_MOST_LINES]).to_dict("records"):
+    summary, headline = outcome.summary, outcome.headline
+    verdict, style = verdict_line(headline)
+    out.print(verdict, style=style)
+    if headline.conditions:
+        out.print("Conditions:", *(f"- {text}" for text in headline.conditions), sep="\n")
+    rows = summary.assign(standing=[each.standing for each in outcome.verdicts])
+    if len(rows) > _MOST_LINES:
+        rows = rows[~rows["passed"]][:_MOST_LINES]
+    for row in rows.to_dict("records"):
         figures = "{armed_mw:,.1f} MW armed, nadir {nadir_hz:.3f} Hz, changes {changes}".format(**row)
         covers = f"holds up to {row['covered_imbalance']:.0%}" * (row["covered_imbalance"] > 0)
         details = filter(None, (figures if row["passed"] else covers, row["reason"]))
-        out.print(f"{'pass' if row['passed'] else 'FAIL'}  {row['time']}: {'; '.join(details)}")
+        out.print(f"{row['standing']}  {row['time']}: {'; '.join(details)}")
+    if len(rows) < len(summary):
+        out.print(f"summary.csv has the other {len(summary) - len(rows)} periods.")
     if counts := summary["fixed_outcome"][summary["fixed_outcome"] != ""].value_counts().to_dict():
         listed = ", ".join(f"{name} in {count}" for name, count in sorted(counts.items()))
         out.print(f"A fixed scheme designed at peak {listed} of the periods.")
     out.print(f"Periods done in this run: {outcome.designed}; already there: {len(summary) - outcome.designed}.")
-    if outcome.passed:
-        judge = "in ANDES" if (summary["judge"] == "ANDES").all() else "in the built-in simulator only"
-        out.print(f"PASSED {judge}: every period, with {summary['changes'].sum()} changes in all.", style="bold green")
-    elif summary["covered_imbalance"].notna().any():
-        text = f"FAILED: {len(failed)} of {len(summary)} periods are not covered over the study's whole range"
-        out.print(f"{text}. Each has the settings that cover most; summary.csv says how much.", style="bold red")
-    else:
-        out.print(f"FAILED: {len(failed)} of {len(summary)} periods have no verified settings.", style="bold red")
+    out.print(f"Changes of settings in all: {summary['changes'].sum()}.")
+    if any(each.standing == "not yet" for each in outcome.verdicts):
+        out.print("To accept a period's measures, run again with one more --study: the measures.toml in its folder.")
+    print_notes(outcome.notes)

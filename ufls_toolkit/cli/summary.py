@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -98,9 +99,10 @@ def _contingencies(result: Result, shown: list[Contingency]) -> Iterator[Line]:
 def _coverage(coverage: Coverage) -> Iterator[Line]:
     for test in (test for test in dict.fromkeys((coverage.asked, coverage.shown)) if test.runs):
         final = test is coverage.asked
+        least = math.floor(1000 * test.bound) / 10
         text = (
             f"{'Final test' if final else 'Draws'} up to {100 * test.imbalance:g} %: {test.passed} of {test.runs} pass "
-            f"(at least {100 * test.bound:.1f} % with 95 % confidence), mean shed {test.mean_shed_mw:,.1f} MW."
+            f"(at least {least:.1f} % with 95 % confidence), mean shed {test.mean_shed_mw:,.1f} MW."
         )
         yield Line(text, Need.HEADLINE if final else Need.FINDING)
     for rival in coverage.rivals:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from ufls_toolkit.export.conditions import conditions_of
 from ufls_toolkit.model.notes import Condition, counted, sentence, some
@@ -37,19 +37,28 @@ class Headline:
         return " ".join((self.verdict, *self.grounds, *["Conditions:"] * bool(self.conditions), *self.conditions))
 
 
-def standing_of(result: Result) -> Standing:
-    """The verdict in a word or two."""
-    if result.obstacles:
-        return "not studied"
-    return (
-        "pass" if result.passed else "not yet" if result.conditional else "no verdict" if result.undecided else "FAIL"
-    )
+class Judged(Protocol):
+    """A result, or what is kept of one."""
+
+    @property
+    def passed(self) -> bool: ...
+    @property
+    def conditional(self) -> bool: ...
+    @property
+    def undecided(self) -> bool: ...
+
+
+def standing_of(judged: Judged) -> Standing:
+    """The verdict in a word or two, of a case that could be studied."""
+    if judged.passed:
+        return "pass"
+    return "not yet" if judged.conditional else "no verdict" if judged.undecided else "FAIL"
 
 
 def headline(result: Result) -> Headline:
     """Of a design or a replay."""
     conditions, standing = tuple(condition.text for condition in conditions_of(result)), standing_of(result)
-    if standing == "not studied":
+    if result.obstacles:
         first, *others = map(sentence, result.obstacles)
         return Headline(f"CANNOT BE STUDIED: {first}", "fail", (*others, "No settings were tested."), conditions)
     if standing == "no verdict":
@@ -103,6 +112,12 @@ def _tests(result: Result) -> Iterator[str]:
         yield text + f"; ANDES replayed {counted(len(result.scenarios), 'run')}" * result.replayed + "."
 
 
+def unsolved_headline(cause: str) -> Headline:
+    """Of a period that could not be simulated."""
+    verdict = "FAILED: this period could not be solved, and no settings are verified for it."
+    return Headline(verdict, "fail", (sentence(f"Cause: {cause}"),))
+
+
 class PeriodVerdict(NamedTuple):
     """One period of an adaptive run. `conditions` is None if an earlier version did it, and kept none."""
 
@@ -116,8 +131,8 @@ def periods_headline(periods: Sequence[PeriodVerdict], *, replayed: bool, planni
     """Of an adaptive run. The gravest standing of any period gives the verdict."""
     conditions = tuple(_summed_conditions(periods))
 
-    def among(*standings: Standing) -> str:
-        count = sum(period.standing in standings for period in periods)
+    def among(standing: Standing) -> str:
+        count = sum(period.standing == standing for period in periods)
         return f"{count} of {counted(len(periods), 'period')}" if count else ""
 
     open_periods = [period for period in periods if period.standing not in ("pass", "pending")]
@@ -133,7 +148,9 @@ def periods_headline(periods: Sequence[PeriodVerdict], *, replayed: bool, planni
         verdict += f" Besides, {among('FAIL')} FAILED." * bool(among("FAIL"))
     elif among("FAIL"):
         lack = "are not covered over the study's whole range" if planning else "have no verified settings"
-        verdict = f"FAILED: {among('FAIL', 'no verdict', 'not yet')} {lack}."
+        verdict = f"FAILED: {among('FAIL')} {lack}."
+        others = sum(period.standing != "FAIL" for period in open_periods)
+        verdict += f" {others} more have no verdict, or wait for measures to be accepted." * bool(others)
     elif undecided := among("no verdict"):
         verdict = f"{_NO_VERDICT.format(f' in {undecided}')} Do not apply their settings."
     elif pending:

@@ -95,7 +95,8 @@ def _by_stage(blocks: tuple[Block, ...]) -> list[tuple[int, list[Block]]]:
 
 
 def _study_rows(study: Study) -> list[tuple[str, str]]:
-    """Every setting as the study file spells it. The criteria, as they were resolved, have their own table."""
+    """Every setting as the study file spells it. The criteria, as they were resolved, and the measures have their
+    own tables."""
 
     def spelled(section: dict[str, Any]) -> str:
         pairs = ((key, json.dumps(value, ensure_ascii=False)) for key, value in section.items())
@@ -104,7 +105,7 @@ def _study_rows(study: Study) -> list[tuple[str, str]]:
         )
 
     rows = []
-    for name, value in study.model_dump(mode="json", exclude_none=True, exclude={"criteria"}).items():
+    for name, value in study.model_dump(mode="json", exclude_none=True, exclude={"criteria", "measure"}).items():
         if isinstance(value, dict):
             rows.append((name, spelled(value)))
         elif isinstance(value, list) and value:

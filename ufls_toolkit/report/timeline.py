@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ufls_toolkit.export.headline import Headline, PeriodVerdict
 from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.report.figures import (
@@ -37,6 +38,8 @@ _TICKS = 8
 
 def render_timeline(
     name: str,
+    headline: Headline,
+    verdicts: Sequence[PeriodVerdict],
     summary: pd.DataFrame,
     notes: Sequence[Note],
     limit_hz: float,
@@ -45,15 +48,14 @@ def render_timeline(
     versions: Mapping[str, str],
 ) -> str:
     """The page, from the rows of summary.csv. `peak` is the period whose settings are the fixed scheme."""
+    summary = summary.assign(standing=[verdict.standing for verdict in verdicts])
     failed, compared = summary[summary["status"] == "failed"], summary[summary["fixed_outcome"] != ""]
     listed = summary if len(summary) <= _MOST_ROWS else failed[:_MOST_ROWS]
     return render_page(
         "timeline.html.j2",
         f"Adaptive load shedding: {name}",
         summary=summary,
-        counts={status: int((summary["status"] == status).sum()) for status in ("passed", "failed", "pending")},
-        replayed=not (summary["judge"] == "simulator").any(),
-        failed=_rows(failed[:8]),
+        headline=headline,
         rows=_rows(listed),
         outcomes=_outcomes(compared),
         peak=peak,
@@ -64,10 +66,14 @@ def render_timeline(
     )
 
 
-def render_unsolved(label: str, cause: str, held: bool) -> str:
+def render_unsolved(label: str, headline: Headline, held: bool) -> str:
     """The page of a period that could not be simulated."""
     return render_page(
-        "timeline_unsolved.html.j2", f"Load shedding settings: {label}", f"../{PLOTLY_FILE}", cause=cause, held=held
+        "timeline_unsolved.html.j2",
+        f"Load shedding settings: {label}",
+        f"../{PLOTLY_FILE}",
+        headline=headline,
+        held=held,
     )
 
 

@@ -14,6 +14,7 @@ from ufls_toolkit.adaptive.periods import profile_plan, snapshot_plan
 from ufls_toolkit.adaptive.reference import design_reference, find_reference
 from ufls_toolkit.adaptive.run import Schedule
 from ufls_toolkit.adaptive.store import open_store
+from ufls_toolkit.export.headline import Headline, PeriodVerdict
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
 from ufls_toolkit.importers.load import DyrFiles
 from ufls_toolkit.importers.profile.times import unused_time_options
@@ -33,7 +34,9 @@ class Adaptation:
     summary: pd.DataFrame
     notes: tuple[Note, ...]
     designed: int
-    undecided: bool = False  # only numerical failures keep it from a pass
+    undecided: bool  # only numerical failures keep it from a pass
+    headline: Headline
+    verdicts: list[PeriodVerdict]  # one for each row of the summary
 
     @property
     def passed(self) -> bool:
@@ -109,7 +112,8 @@ def adapt_scheme(
     if not busy and (jobs > 1 or scheduler):
         notes += (Note(f"There was nothing to do, so {'--scheduler' if scheduler else '--jobs'} is not used."),)
     failed = [record.verdict for record in ledger.records.values() if not record.verdict.passed]
-    return Adaptation(summary, notes, run.published, bool(failed) and all(verdict.undecided for verdict in failed))
+    undecided = bool(failed) and all(verdict.undecided for verdict in failed)
+    return Adaptation(summary, notes, run.published, undecided, *ledger.verdicts())
 
 
 def _snapshot_folder(case: Case | FilePath, profile: FilePath | None, out: Path) -> Path | None:
