@@ -18,9 +18,11 @@ from typer.testing import CliRunner
 import ufls_toolkit as ufls
 from ufls_toolkit.cli import accept, app
 from ufls_toolkit.cli.summary import print_summary
+from ufls_toolkit.export.contingencies import loss_name
 from ufls_toolkit.export.headline import PeriodVerdict, headline, periods_headline
 from ufls_toolkit.export.result import result_files
 from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Condition, Note, OwnModels
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Failure, FailureKind
@@ -62,6 +64,11 @@ def test_every_output_opens_with_the_same_verdict_and_names_what_it_leans_on(sta
         assert [words for words in said if words not in text] == [], name
 
 
+def test_a_loss_is_named_in_words():
+    events = Event("2:1", (1,)), Event("2", (1, 2)), Event("40 % deficit", deficit=0.4), Event("North", (1,))
+    assert list(map(loss_name, events)) == ["unit 2:1", "units 2", "40 % of every unit", "North"]
+
+
 def test_what_is_nil_is_left_out():
     listed = replace(made_result(), own_models=OwnModels(1.0, 1.0))
     (only,) = headline(listed).conditions
@@ -78,7 +85,7 @@ def test_an_infinite_bus_and_the_equations_that_andes_does_not_check_are_conditi
     case = prepare_case(replace(case, dyr=(*case.dyr, infinite, governor)), ufls.Study())
     said = str(headline(replace(made_result(), case=case, replay_models=replay_model_uses(case))))
     assert "An infinite bus holds the frequency, as no island would: unit 1:1." in said
-    assert "For 51 % of generation ANDES runs some of the toolkit's equations" in said  # 163 of 319.6 MW
+    assert "For 51 % of generation ANDES runs some equations of this toolkit" in said  # 163 of 319.6 MW
 
 
 def test_result_json_has_the_contingencies_and_the_measures():

@@ -85,8 +85,8 @@ def _contingencies(result: Result, shown: list[Contingency]) -> Iterator[Line]:
         text += f"{event.lost_mw:,.0f} MW lost, "
         if each.beyond:
             text += each.reason
-        elif found.failure:
-            text += f"{found.shed_mw:,.1f} MW shed, {found.failure}"
+        elif found.failure or (result.coverage and not each.passed):
+            text += f"{found.shed_mw:,.1f} MW shed, {each.reason}"
         else:
             text += f"{found.shed_mw:,.1f} MW shed, nadir {found.nadir_hz:.3f} Hz, ends at {found.settling_hz:.3f} Hz"
             if run and run.difference_hz is not None:

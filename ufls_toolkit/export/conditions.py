@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
+from ufls_toolkit.export.contingencies import loss_name
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.coverage import Coverage
 from ufls_toolkit.model.event import Event
@@ -39,7 +40,7 @@ def _percent(share: float) -> str:
 
 
 def _losses(events: Iterable[Event]) -> list[str]:
-    return [f"{event.short_label} ({event.lost_mw:,.0f} MW)" for event in sorted(events, key=lambda e: -e.lost_mw)]
+    return [f"{loss_name(event)} ({event.lost_mw:,.0f} MW)" for event in sorted(events, key=lambda e: -e.lost_mw)]
 
 
 def _above_range(coverage: Coverage) -> Iterator[Condition]:
@@ -83,7 +84,7 @@ def _missing_models(own: OwnModels) -> Iterator[Condition]:
         text = f"{_percent(1 - own.generation)} of generation runs on missing or replaced models ({causes})."
         yield Condition("unit models", text, 1 - own.generation)
     if own.other_loads:
-        text = f"{_percent(1 - own.load)} of load has no usable model in the dyr, and follows the study's."
+        text = f"{_percent(1 - own.load)} of load has no usable model in the dyr, so the study supplies one."
         yield Condition("load models", text, 1 - own.load)
 
 
@@ -93,5 +94,5 @@ def _shared_equations(case: Case) -> Iterator[Condition]:
     units = zip(plan(case), output_mw, strict=False)  # the generators come first
     if shared_mw := sum(mw for unit, mw in units if unit.generator.devices.keys() - unit.native.keys()):
         share = shared_mw / sum(output_mw)
-        text = f"For {_percent(share)} of generation ANDES runs some of {SHARED}, and so is no check of them."
+        text = f"For {_percent(share)} of generation ANDES runs some equations of this toolkit, and so is no check of them."
         yield Condition("shared equations", text, share)

@@ -3,9 +3,22 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 
 from ufls_toolkit.model.coverage import Contingency
+from ufls_toolkit.model.event import Event
+
+_UNITS = re.compile(r"\d+(:[^,]+)?(,\d+(:[^,]+)?)*")
+
+
+def loss_name(event: Event) -> str:
+    """What follows "the loss of" in a sentence. A name that the user gave stays as it is."""
+    if event.deficit and event.label.endswith("% deficit") and not event.generators:
+        return f"{event.label.removesuffix(' deficit')} of every unit"
+    if event.generators and _UNITS.fullmatch(event.label):
+        return f"{'units' if event.generators[1:] else 'unit'} {event.short_label}"
+    return event.short_label
 
 
 def outcome_of(contingency: Contingency) -> str:

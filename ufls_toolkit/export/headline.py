@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 from ufls_toolkit.export.conditions import conditions_of
+from ufls_toolkit.export.contingencies import loss_name
 from ufls_toolkit.model.notes import Condition, counted, sentence, some
 from ufls_toolkit.model.result import Result
 
@@ -60,7 +61,9 @@ def headline(result: Result) -> Headline:
     conditions, standing = tuple(condition.text for condition in conditions_of(result)), standing_of(result)
     if result.obstacles:
         first, *others = map(sentence, result.obstacles)
-        return Headline(f"CANNOT BE STUDIED: {first}", "fail", (*others, "No settings were tested."), conditions)
+        return Headline(
+            f"CANNOT BE STUDIED: {first}", "fail", (*others, "No settings were tested. Apply none."), conditions
+        )
     if standing == "no verdict":
         return Headline(f"{_NO_VERDICT.format('')} {_DO_NOT_APPLY}", "fail", tuple(_failures(result)), conditions)
     if standing == "FAIL":
@@ -99,9 +102,10 @@ def _failed(result: Result) -> str:
 def _failures(result: Result) -> Iterator[str]:
     yield from map(sentence, result.unmet)
     for scenario in result.scenarios:
-        said = f"{scenario.event.short_label}: {scenario.verdict.assessment.reason}"
-        if not scenario.passed and not any(said in text for text in result.unmet):
-            yield f"The loss of {said}."
+        reason = scenario.verdict.assessment.reason
+        said = any(scenario.event.short_label in text and reason in text for text in result.unmet)
+        if not scenario.passed and not said:
+            yield f"The loss of {loss_name(scenario.event)}: {reason}."
 
 
 def _tests(result: Result) -> Iterator[str]:
@@ -109,6 +113,8 @@ def _tests(result: Result) -> Iterator[str]:
         passed = sum(each.passed for each in result.contingencies)
         text = f"{passed} of {counted(len(result.contingencies), 'contingency')} and {fresh.passed} "
         text += f"of {fresh.runs} draws of the final test pass"
+        if beyond := sum(each.beyond is not None for each in result.contingencies):
+            text += f"; {counted(beyond, 'contingency')} cannot, being beyond load shedding"
         yield text + f"; ANDES replayed {counted(len(result.scenarios), 'run')}" * result.replayed + "."
 
 

@@ -7,7 +7,7 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from ufls_toolkit.export.contingencies import outcome_of, worst_first
+from ufls_toolkit.export.contingencies import loss_name, outcome_of, worst_first
 from ufls_toolkit.export.headline import headline
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.settings import settings_csv
@@ -52,6 +52,7 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         headline=headline(result),
         bands=bands(result.scheme.blocks),
         contingencies=contingencies,
+        loss_name=loss_name,
         outcome_of=outcome_of,
         worst=worst,
         worst_plot=worst_run and plots.lowest_frequency_plot(result, worst_run),
