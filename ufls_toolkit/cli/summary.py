@@ -40,11 +40,12 @@ def print_summary(result: Result, folder: Path, accepting: str = "") -> None:
     if result.search and not result.obstacles:
         lines.append(Line(f"Method: {_method(result.search, result)}", Need.FINDING))
     lines += _notes([*result.notes, *_model_notes(result)])
-    files = "The report is" if result.obstacles else "Settings, relay records and report.html are"
-    lines.append(Line(f"{files} in {folder}", Need.ALWAYS))
     if result.conditional and accepting:
-        lines.append(Line("Read measures.toml there. To accept its measures, run:", Need.ALWAYS, style="bold"))
-        lines.append(Line(accepting, Need.ALWAYS))
+        lines.append(Line(f"The results are in {folder}. Read measures.toml; to accept it, run:", Need.ALWAYS))
+        lines.append(Line(accepting, Need.ALWAYS, style="bold"))
+    else:
+        files = "The report is" if result.obstacles else "Settings, relay records and report.html are"
+        lines.append(Line(f"{files} in {folder}", Need.ALWAYS))
     elsewhere = Counter(contingency=len(contingencies) - len(shown))
     for text, style in fit(lines, elsewhere, _DESIGN_ROWS if result.search else 0):
         out.print(text, style=style)
@@ -117,10 +118,11 @@ def _coverage(coverage: Coverage) -> Iterator[Line]:
 def _notes(notes: list[Note]) -> Iterator[Line]:
     """Warnings before notes, and of each first those that point to a line of the user's files."""
     for number, note in enumerate(sorted(notes, key=lambda n: (not n.warning, not _CITES_A_LINE.search(n.text)))):
-        if note.warning:
-            need = Need.FIRST_WARNINGS if number < _FIRST else Need.WARNING
-            whole = need if _CITES_A_LINE.search(note.text) else Need.FINDING  # a cut could take the line's number
-            yield Line(f"Warning: {note.text}", need, "warning", "yellow", whole=whole)
+        if note.warning and number < _FIRST:
+            yield Line(f"Warning: {note.text}", Need.FIRST_WARNINGS, "warning", "yellow", ONE_ROW, Need.FIRST_WARNINGS)
+        elif note.warning:
+            whole = Need.WARNING if _CITES_A_LINE.search(note.text) else Need.FINDING  # a cut could take the line
+            yield Line(f"Warning: {note.text}", Need.WARNING, "warning", "yellow", whole=whole)
         else:
             yield Line(f"Note: {note.text}", Need.NOTE, "note", "dim", whole=Need.NOTE)
 

@@ -94,5 +94,5 @@ def _shared_equations(case: Case) -> Iterator[Condition]:
     units = zip(plan(case), output_mw, strict=False)  # the generators come first
     if shared_mw := sum(mw for unit, mw in units if unit.generator.devices.keys() - unit.native.keys()):
         share = shared_mw / sum(output_mw)
-        text = f"For {_percent(share)} of generation ANDES runs some equations of this toolkit, and so is no check of them."
+        text = f"For {_percent(share)} of generation ANDES runs some equations of this toolkit, so cannot check them."
         yield Condition("shared equations", text, share)
