@@ -117,6 +117,12 @@ def test_the_first_page_is_followed_by_every_contingency_and_measure():
     assert all(measure.without[1:] in rest for measure in MEASURES) and "6:1; 7:1" in rest
 
 
+def test_an_import_does_not_lessen_the_load_that_the_stages_are_a_share_of():
+    case = made_case()
+    text = page(made_result(replace(case, loads=case.loads.assign(p_mw=[100.0, 100, 100, 100, -200]))))
+    assert "400 MW of load" in text and "<td>120.0</td><td>30.0</td>" in text
+
+
 def test_stages_are_grouped_only_when_they_are_many_and_never_fast_with_slow():
     assert [len(band) for band in bands(made_result().scheme.blocks)] == [4, 2]
     blocks = made_planning().scheme.blocks
