@@ -8,9 +8,9 @@ from pathlib import Path
 from doc_tables import markdown, publish
 from measure import HEADER, Figures, apart, cpu_s, peak_mb
 
+from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.even import least_even
-from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.importers.inputs import read_inputs
 from ufls_toolkit.model.scheme import Block, Scheme

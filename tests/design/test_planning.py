@@ -6,41 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from grids import CONSTANT_POWER, remote_load, ring, setup_of, two_plants
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy.stats import binom
 from support import ROOT
 from support import ufls as command
+from weak_grids import judged, planning, said
 
 import ufls_toolkit as ufls
+from ufls_toolkit.assessment.examiner import Examiner
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.rules import broken_rules
-from ufls_toolkit.design.planning.examiner import Examiner
-from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.importers.inputs import read_inputs
-from ufls_toolkit.model.coverage import Fresh, Trial
-from ufls_toolkit.model.criteria import Assessment
-from ufls_toolkit.model.event import DataErrors, Event
+from ufls_toolkit.model.event import DataErrors
 from ufls_toolkit.model.scheme import Block, Scheme
-from ufls_toolkit.model.trajectory import Failure, FailureKind
-from ufls_toolkit.scenario.family import ERRORS, Family
-
-QUICK = {"replay": False, "compare": False}
-
-
-def planning(solver=QUICK, draws=60, **more):
-    own = {"draws": draws} | more.pop("planning", {})
-    return ufls.Study.model_validate({"extends": "planning", "planning": own, "solver": solver, **more})
-
-
-def said(result, words):
-    return any(words in note.text for note in result.notes)
 
 
 @pytest.fixture(scope="module")
 def isle():
-    on = setup_of("isle", extends="planning")
-    return on, Family(on.case, on.study.planning, on.grid.step_ups)
+    return setup_of("isle", extends="planning")
 
 
 def test_a_study_extends_planning_and_changes_any_of_it(tmp_path):
@@ -54,40 +35,15 @@ def test_a_study_extends_planning_and_changes_any_of_it(tmp_path):
         ufls.design_scheme("wscc9", study="planing")
 
 
-@settings(max_examples=10)
-@given(top=st.floats(0.03, 0.4), seed=st.integers(0, 99))
-def test_draws_keep_to_their_ranges_and_span_them(isle, top, seed):
-    on, family = isle
-    draws = family.draws(top, 100, np.random.default_rng(seed))
-    sizes = np.array([family.imbalance(event) for event in draws])
-    errors = np.array([[getattr(event.errors, name) for name in ERRORS] for event in draws])
-    low, high = np.array([(0.9, 1.1), (0, 0.3), (0.9, 1.1), (0.05, 0.1), (-0.01, 0.01), (0, 0.2)]).T
-    assert sizes.max() == pytest.approx(top, abs=1e-3)
-    assert np.histogram(sizes, 4, (family.least(top), top))[0].min() >= 10
-    assert ((low <= errors) & (errors <= high)).all()
-    assert (np.ptp(errors, axis=0) > 0.8 * (high - low)).all()
-    output = on.case.generators["p_mw"].to_numpy()
-    for event in draws:
-        running = np.delete(np.arange(len(output)), event.generators)
-        silent = output @ (1 - event.errors.answers(on.grid.unit_names))
-        assert silent == pytest.approx(event.errors.unresponsive * output[running].sum(), abs=0.01)
-        assert event.lost_mw == pytest.approx(output.sum() - (1 - event.deficit) * output[running].sum())
-
-
-def test_each_large_plant_is_drawn_alone(isle):
-    labels = {event.label for event in isle[1].draws(0.25, 100, np.random.default_rng(0))}
-    assert {"101:1,101:2", "104:1,104:2", "106:1", "102:1,102:2,102:3", "109:1,109:2,109:3"} <= labels
-
-
 def test_the_errors_act_alike_in_both_simulators(isle):
-    on, family = isle
+    on = isle
     errors = DataErrors(0.9, 0.3, 1.1, 0.1, -0.01, 0.2, (("102:1", 0.0), ("109:1", 0.0), ("104:1", 0.4)))
     loads = on.case.loads.itertuples()
     scheme = Scheme(tuple(Block(load.bus, load.id, 1, 59.2, 0.1, 0.05, 0.1, 0.1 * load.p_mw) for load in loads))
     short = replace(
         on, study=on.study.model_copy(update={"criteria": on.study.criteria.model_copy(update={"duration_s": 12})})
     )
-    exact = replace(family.draws(0.15, 10, np.random.default_rng(0))[0], errors=None)
+    exact = next(iter(Examiner(on).listed.within(0.135)))
     plain, erring = Replays(short).scenarios(scheme, [exact, replace(exact, errors=errors)])
     assert erring.difference_hz < 0.003
     assert erring.replayed.assessment.shed_mw == pytest.approx(1.1 * plain.replayed.assessment.shed_mw)
@@ -103,24 +59,6 @@ def test_a_deficit_takes_the_same_share_of_output_and_inertia():
     assert slope == pytest.approx(-60 * 5 / (2 * 0.95 * (5 * 200 + 3 * 100)), rel=0.01)
 
 
-@pytest.mark.parametrize(("runs", "passed"), [(300, 300), (330, 327), (20, 1)])
-def test_the_bound_is_clopper_and_pearsons(runs, passed):
-    verdicts = (
-        Assessment((), 59, 60, 0, None if k < passed else Failure(FailureKind.NO_CONVERGENCE, 1, 1))
-        for k in range(runs)
-    )
-    fresh = Fresh(0.25, tuple(Trial(Event("any"), verdict) for verdict in verdicts))
-    assert binom.sf(passed - 1, runs, fresh.bound) == pytest.approx(0.05)
-
-
-def test_no_two_tests_share_a_draw(isle):
-    on = replace(isle[0], study=planning(draws=10))
-    examiner = Examiner(on, Replays(on), lambda _: None)
-    first, second = (examiner.test(Scheme(), 0.05) for _ in range(2))
-    assert first.runs >= 10
-    assert not {trial.event for trial in first.trials} & {trial.event for trial in second.trials}
-
-
 def test_a_pass_that_leans_on_a_sag_is_none():
     weak = replace(remote_load(), branches=remote_load().branches.assign(x_pu=0.42))
     impedance = {
@@ -132,25 +70,6 @@ def test_a_pass_that_leans_on_a_sag_is_none():
     plain, strict = (setup_of(weak, **impedance, **more) for more in ({}, {"planning": {}}))
     assert plain.bench.trials(scheme, plain.events)[0].assessment.passed
     assert "load voltage limit 0.850 pu: bus 2" in strict.bench.trials(scheme, strict.events)[0].assessment.reason
-
-
-def test_what_collapses_whatever_is_shed_is_set_aside_but_never_the_users_own():
-    result = ufls.design_scheme(remote_load(), study=planning(planning={"imbalance": 0.26}))
-    assert result.passed
-    assert {aside.event.label for aside in result.set_aside} == {"2:1"}
-    assert said(result, "collapse whatever is shed and are set aside")
-    own = ufls.design_scheme(remote_load(), trip="2", study=planning())
-    assert not own.passed
-    assert own.reason.startswith("2: voltage collapse")
-
-
-def test_a_grid_on_which_every_loss_collapses_covers_nothing():
-    case = two_plants()
-    swinging = replace(case, dyr=(*case.dyr, make_record(2, "GENCLS", "1", H=3, D=-30)))
-    result = ufls.design_scheme(swinging, study=planning(draws=12, planning={"imbalance": 0.05}))
-    assert (result.passed, result.covered_imbalance) == (False, 0)
-    assert "collapse whatever is shed, so no scheme can be shown to cover them" in result.reason
-    assert "whatever is shed" in result.coverage.binding[0]
 
 
 @pytest.fixture(scope="module")
@@ -170,10 +89,11 @@ def test_with_too_little_to_shed_it_says_what_it_covers_and_what_would_help(too_
 
 def test_what_it_covers_holds_on_other_draws_and_little_more_would(too_little):
     top = too_little.covered_imbalance
-    on = setup_of(ring(), extends="planning", planning={"seed": 5})
-    examiner = Examiner(on, Replays(on), lambda _: None)
-    assert examiner.test(too_little.scheme, top).passed >= 0.97 * 330 - 6
-    assert not examiner.holds(examiner.test(too_little.scheme, top + 0.04))
+    same, wider = (
+        judged(ring(), too_little.scheme, draws=300, planning={"seed": 5, "imbalance": own})
+        for own in (top, top + 0.04)
+    )
+    assert same.fresh.passed >= 0.98 * 300 and not wider.passed
 
 
 def test_a_result_that_covers_a_part_says_so_in_every_file(too_little, tmp_path):
@@ -182,19 +102,6 @@ def test_a_result_that_covers_a_part_says_so_in_every_file(too_little, tmp_path)
     assert (stored["passed"], stored["covered_imbalance"]) == (False, too_little.covered_imbalance)
     assert stored["coverage"]["advice"] == list(too_little.coverage.advice)
     assert all(words in (tmp_path / name).read_text() for name in ("report.html", "relays.dyr", "complete.dyr"))
-
-
-def test_a_draw_that_only_andes_fails_is_no_pass(monkeypatch):
-    def judge(self, scheme, events):
-        runs = (run.trajectory for run in self._setup.bench.runs(scheme, events))
-        broken = Failure(FailureKind.VOLTAGE_COLLAPSE, 30.0, 1)
-        return [replace(r, failure=broken) if e.lost_mw > 120 else r for e, r in zip(events, runs, strict=True)]
-
-    scheme = ufls.design_scheme(ring(), study=planning()).scheme
-    monkeypatch.setattr(Replays, "trajectories", judge)
-    result = ufls.replay_scheme(ring(), settings=scheme, study=planning(planning={"pass_share": 0.9}))
-    assert not result.passed
-    assert 0 < result.covered_imbalance * result.coverage.load_mw <= 120
 
 
 def test_a_regional_table_is_met_by_the_choice_of_feeders(tmp_path):
@@ -227,24 +134,24 @@ def test_ctrl_c_leaves_the_best_scheme_so_far_with_its_true_verdict():
     result = ufls.design_scheme(ring(), study=planning(), progress=interrupting("tuning step 2"))
     assert result.scheme.blocks
     assert result.fresh.runs >= 60
-    assert result.passed == (result.fresh.passed >= 0.99 * result.fresh.runs)
+    assert result.passed == (not result.fresh.failing and all(each.passed for each in result.contingencies))
     assert said(result, "Ctrl-C cut the search short")
 
 
 def test_ctrl_c_during_the_proof_is_no_pass(tmp_path):
-    presses = interrupting("tuning step 2", "fresh draws", "fresh draws")
+    presses = interrupting("tuning step 2", "the final test")
     result = ufls.design_scheme(ring(), study=planning(), progress=presses)
     ufls.save_result(result, tmp_path)
     assert result.scheme.blocks
     assert (result.passed, result.covered_imbalance) == (False, 0)
-    assert "Ctrl-C stopped the test" in result.reason
+    assert "Ctrl-C stopped the final test" in result.reason
 
 
 def test_a_time_limit_gives_an_honest_verdict():
     result = ufls.design_scheme(ring(), study=planning(), time_limit_s=1e-3)
     assert result.scheme.blocks
     assert result.search.iterations == 1
-    assert result.passed == (result.fresh.passed >= 0.99 * result.fresh.runs)
+    assert result.passed == (not result.fresh.failing and all(each.passed for each in result.contingencies))
     assert said(result, "The time limit cut the search short")
 
 

@@ -27,7 +27,7 @@ from ufls_toolkit.model.case import SCHEMA, BusKind, Case
 from ufls_toolkit.model.criteria import BUILT_IN
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.errors import UflsError
-from ufls_toolkit.model.roles import Role, load_model
+from ufls_toolkit.model.roles import Role, load_model, sheds_on_voltage
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.model.user_models import unwrapped
 from ufls_toolkit.scenario.equipment import equipment_of
@@ -210,6 +210,8 @@ def _zero_limits(case: Case) -> str:
 def _records_read_anew(case: Case) -> str:
     for written, record in zip(case.dyr, plain_records(case.dyr), strict=True):
         if record.model in _WIND_MODELS:
+            return f"it did not run the {record.model} records"
+        if sheds_on_voltage(record):
             return f"it did not run the {record.model} records"
         if record.id == "#" and load_model(record):
             return f"it did not take the load id # of a {record.model} record for every load"

@@ -9,39 +9,43 @@ import numpy as np
 from ufls_toolkit.assessment.findings import overloaded
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.model.coverage import Trial
+from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Failure, FailureKind, end_alike
 from ufls_toolkit.scenario.events import deficit_label
 
-_DAMPING_AS_GOVERNOR = 2.5  # a mean D, in pu, from which it may have been meant to stand for the governors
 _NUDGE = 0.002  # of the generation: less than a grid meets every minute
+_MISMATCH = 0.03  # of the generation: how far any scheme may miss a large loss, with the errors in its blocks
 
 
 def obstacles(setup: Setup, replays: Replays) -> tuple[str, ...]:
     """A sentence for each, with what to change."""
-    return (*_no_response(setup), *_near_collapse(setup, replays))
-
-
-def _no_response(setup: Setup) -> Iterator[str]:
-    members = setup.grid.wiring.generators
-    governed = any(Role.GOVERNOR in unit.devices or unit.headroom_pu or unit.inertia_s == np.inf for unit in members)
-    forming = any(unit.sets_voltage and not unit.synchronous for unit in members)
-    damping_mva = sum(getattr(u.devices[Role.MACHINE].model, "D", 0.0) * u.mbase_mva for u in members if u.synchronous)
-    damped = damping_mva >= _DAMPING_AS_GOVERNOR * setup.grid.units_mva
-    if not (governed or forming or damped or setup.study.simulation.load_frequency[0] > 0):
-        yield (
-            "no unit has a governor, so the frequency settles only if almost the exact MW lost are shed."
-            " Add governor records to the dyr, or leave the dyr out to run on typical models"
-        )
-
-
-def _near_collapse(setup: Setup, replays: Replays) -> Iterator[str]:
     output_mw = float(np.maximum(setup.case.generators["p_mw"], 0.0).sum())
-    event = Event(deficit_label(_NUDGE), lost_mw=_NUDGE * output_mw, deficit=_NUDGE)
-    (trial,) = setup.bench.trials(Scheme(), [event])
-    if not (failure := trial.assessment.failure) or not trial.assessment.collapsed:
+    events = [Event(deficit_label(x), lost_mw=x * output_mw, deficit=x) for x in (_NUDGE, _MISMATCH, -_MISMATCH)]
+    nudged, short, surplus = setup.bench.trials(Scheme(), events)
+    return (*_near_collapse(setup, replays, nudged), *_no_response(setup, short.assessment, surplus.assessment))
+
+
+def _no_response(setup: Setup, short: Assessment, surplus: Assessment) -> Iterator[str]:
+    """Units with no headroom still answer a surplus, so a scheme can shed more than is lost. It takes both to fail."""
+    low_hz, high_hz = setup.criteria.settling_min_hz, setup.criteria.settling_max_hz
+    if any(run.collapsed or run.undecided or low_hz <= run.settling_hz <= high_hz for run in (short, surplus)):
+        return
+    governed = sum(Role.GOVERNOR in unit.devices for unit in setup.grid.wiring.generators)
+    which = f"the governors of {governed} units hardly answer" if governed else "no unit has a governor that answers"
+    yield (
+        f"{which} to frequency: with {_MISMATCH:.0%} less generation it goes to {short.settling_hz:.1f} Hz, and with as "
+        f"much more to {surplus.settling_hz:.1f} Hz, and no scheme sheds so exactly. Add governors to the dyr or check "
+        "their gains, limits and BASLOD flags, or leave the dyr out to run on typical models"
+    )
+
+
+def _near_collapse(setup: Setup, replays: Replays, nudged: Trial) -> Iterator[str]:
+    event, failure = nudged.event, nudged.assessment.failure
+    if not (failure and nudged.assessment.collapsed):
         return
     if setup.study.solver.replay and not end_alike(failure, replays.trajectories(Scheme(), [event])[0].failure):
         return  # the verdict will say that the two simulators differ

@@ -1,7 +1,7 @@
 """A short list of measures that mends what fails in voltage or angle.
 
 Each remedy is first tried at every place that can take it, which shows whether it helps at all and where it acts. Its
-list is then halved for as long as that mends as much.
+list is then cut to the places that need it most, by bisection.
 """
 
 from __future__ import annotations
@@ -25,6 +25,10 @@ from ufls_toolkit.simulation.grid import Grid
 _PASSES = 2  # over the remedies, since one failure hides the next
 _WORTHWHILE = 0.9  # a change in the score: about one run that is mended, or several that come much nearer
 _AS_GOOD = 0.3
+_MOST_OF_THE_GAIN = (
+    0.7  # a milder variant that mends this share of what the best does is taken; the search does the rest
+)
+_SHORT_ENOUGH = 1.5  # times a list that is known to be too short
 _TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
 
 
@@ -93,26 +97,29 @@ class Finder:
 
     def _with_remedy(self, remedy: Remedy, start: _Tried, scheme: Scheme, events: Sequence[Event]) -> _Tried:
         self._progress(f"trying {remedy.kind} on {sum(map(bool, start.faults))} losses that fail in voltage or angle")
-        best, added = start, Places()
+        tried: list[tuple[_Tried, Places]] = []
         for variant in remedy.variants(self._setup):
-            new = {key: measure for key, measure in variant.items() if start.places.get(key) != measure}
-            if new and (found := self._tried(start.places | new, scheme, events)).score <= best.score - _WORTHWHILE:
-                best, added = found, new
-            if not best.score:
-                break
-        if not added:
+            if new := {key: measure for key, measure in variant.items() if start.places.get(key) != measure}:
+                tried.append((self._tried(start.places | new, scheme, events), new))
+                if tried[-1][0].score <= (1 - _MOST_OF_THE_GAIN) * start.score:
+                    break
+        gain = start.score - min((found.score for found, _ in tried), default=start.score)
+        if gain < _WORTHWHILE:
             return start
-        need = remedy.need(self._setup, added, best.outcomes)
-        for name, angle in remedy.need(self._setup, added, start.outcomes).items() if remedy.kind == "limiter" else ():
-            need[name] = max(need.get(name, 0.0), angle)
+        whole, added = next(each for each in tried if start.score - each[0].score >= _MOST_OF_THE_GAIN * gain)
+        need = remedy.need(self._setup, added, start.outcomes, whole.outcomes)
         ranked = sorted((key for key in added if key[1] in need), key=lambda key: -need[key[1]])
-        shortest, count = start, len(ranked)
-        while count:
+
+        shortest, too_few, enough = None, 0, len(ranked)
+        while enough > max(_SHORT_ENOUGH * too_few, too_few + 1):
+            count = max(round((too_few * enough) ** 0.5), too_few + 1) if too_few else -(-enough // 4)
             found = self._tried(start.places | {key: added[key] for key in ranked[:count]}, scheme, events)
-            if found.score > best.score + _AS_GOOD and shortest is not start:
-                break
-            shortest, count = found, count // 2
-        return shortest if shortest.score <= start.score - _WORTHWHILE else start
+            if found.score <= whole.score + _AS_GOOD:
+                shortest, enough = found, count
+            else:
+                too_few = count
+        shortest = shortest or self._tried(start.places | {key: added[key] for key in ranked}, scheme, events)
+        return shortest if shortest.score < start.score - _AS_GOOD else start
 
     def justified(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> tuple[Places, tuple[Measure, ...]]:
         """Without any kind of measure that these settings do not need on these losses; and the rest, each with what

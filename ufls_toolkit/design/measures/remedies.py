@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +20,8 @@ from ufls_toolkit.simulation.experiment import Outcome
 Places = dict[tuple[Kind, str], Measure]
 """Measures of one place each, by their kind and that place."""
 
+Runs = Sequence[Outcome]
+
 _LIMITER_ACTS_DEG = 65.0  # a little short of the load angle at which the typical limiter begins
 _UNDERVOLTAGE = (
     (0.90, 2.0, 0.15),
@@ -27,16 +30,18 @@ _UNDERVOLTAGE = (
     (0.94, 0.1, 0.5),
 )  # pu, seconds, share of a load
 _OVERVOLTAGE_PU = (1.09, 1.05)
+_SLIGHT_FALL_PU = 0.1  # a run whose voltages fall less says little of where a sag lies
 _ABOVE_START_PU = 0.01  # the least that a capacitor's bus must rise before it trips
 
 
 class Remedy(NamedTuple):
-    """`need` ranks the places of a variant from the runs with it, and leaves out those at which it did nothing."""
+    """`need` ranks the places of a variant, from the runs without it and with it. It leaves out those at which the
+    variant did nothing."""
 
     kind: Kind
     faults: tuple[Watched, ...]  # that it can mend
     variants: Callable[[Setup], Iterator[Places]]
-    need: Callable[[Setup, Places, Sequence[Outcome]], dict[str, float]]
+    need: Callable[[Setup, Places, Runs, Runs], dict[str, float]]
 
 
 def _at(kind: Kind, place: str, **settings: Any) -> tuple[tuple[Kind, str], Measure]:
@@ -48,8 +53,8 @@ def _limiters(setup: Setup) -> Iterator[Places]:
     yield dict(_at("limiter", name) for name, u in units if Role.EXCITER in u.devices and Role.LIMITER not in u.devices)
 
 
-def _limiter_need(setup: Setup, _: Places, runs: Sequence[Outcome]) -> dict[str, float]:
-    highest_deg = np.max([run.load_angle_deg[: len(setup.case.generators)] for run in runs], axis=0)
+def _limiter_need(setup: Setup, _: Places, before: Runs, after: Runs) -> dict[str, float]:
+    highest_deg = np.max([run.load_angle_deg[: len(setup.case.generators)] for run in (*before, *after)], axis=0)
     return {setup.grid.unit_names[row]: highest_deg[row] for row in np.flatnonzero(highest_deg > _LIMITER_ACTS_DEG)}
 
 
@@ -59,8 +64,8 @@ def _slip_trips(setup: Setup) -> Iterator[Places]:
     yield dict(_at("slip tripping", grid.unit_names[row]) for row in small)
 
 
-def _slip_need(_: Setup, __: Places, runs: Sequence[Outcome]) -> dict[str, float]:
-    return _counted(name for run in runs if run.trajectory for name, _ in run.trajectory.unit_trips)
+def _slip_need(_: Setup, __: Places, ___: Runs, after: Runs) -> dict[str, float]:
+    return _tripped(after)
 
 
 def _capacitor_trips(setup: Setup) -> Iterator[Places]:
@@ -79,12 +84,11 @@ def _capacitor_trips(setup: Setup) -> Iterator[Places]:
         )
 
 
-def _capacitor_need(setup: Setup, places: Places, runs: Sequence[Outcome]) -> dict[str, float]:
+def _capacitor_need(setup: Setup, places: Places, before: Runs, after: Runs) -> dict[str, float]:
     """Those that trip most often; or, of those that go with the load, the ones whose bus ends highest."""
     if not any(measure.with_load for measure in places.values()):
-        tripped = (name for run in runs if run.trajectory for name, _ in run.trajectory.unit_trips)
-        return _counted(name.removeprefix("shunt ") for name in tripped if name.startswith("shunt "))
-    shunts, highest_pu = setup.case.shunts, np.nanmax([run.final_v for run in runs], axis=0)
+        return {name.removeprefix("shunt "): count for name, count in _tripped(after).items() if " " in name}
+    shunts, highest_pu = setup.case.shunts, np.nanmax([run.final_v for run in before], axis=0)
     return dict(zip(labels(shunts), highest_pu[setup.case.rows_of(shunts["bus"])].tolist(), strict=True))
 
 
@@ -104,21 +108,21 @@ def _undervoltage_shedding(setup: Setup) -> Iterator[Places]:
         )
 
 
-def _undervoltage_need(_: Setup, __: Places, runs: Sequence[Outcome]) -> dict[str, float]:
-    """The MW that each load gave."""
-    need: dict[str, float] = {}
-    for block in (
-        trip.block for run in runs if run.trajectory for trip in run.trajectory.trips if trip.undervoltage_pu
-    ):
-        need[f"{block.bus}:{block.load_id}"] = need.get(f"{block.bus}:{block.load_id}", 0.0) + block.mw
-    return need
+def _undervoltage_need(setup: Setup, _: Places, before: Runs, after: Runs) -> dict[str, float]:
+    """The loads whose voltage falls furthest without it come first, and of two such the larger."""
+    grid, names = setup.grid, labels(setup.case.loads)
+    fall_pu = np.nan_to_num([grid.wiring.start[grid.load_bus] - run.final_v[grid.load_bus] for run in before]).clip(
+        0, 1
+    )
+    depth = (fall_pu / np.maximum(fall_pu.max(axis=1, keepdims=True), _SLIGHT_FALL_PU)) ** 4
+    blocks = (trip.block for run in after if run.trajectory for trip in run.trajectory.trips if trip.undervoltage_pu)
+    acted = {grid.load_rows[block.bus, block.load_id] for block in blocks}
+    return {names[row]: float(depth[:, row].sum() * grid.load_power[row].real) for row in sorted(acted)}
 
 
-def _counted(names: Iterator[str]) -> dict[str, float]:
-    counts: dict[str, float] = {}
-    for name in names:
-        counts[name] = counts.get(name, 0.0) + 1
-    return counts
+def _tripped(runs: Runs) -> dict[str, float]:
+    """How often each unit or shunt tripped."""
+    return dict(Counter(name for run in runs if run.trajectory for name, _ in run.trajectory.unit_trips))
 
 
 REMEDIES = (  # those that cost no customer anything come first

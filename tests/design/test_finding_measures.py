@@ -1,0 +1,38 @@
+"""The design proposes measures only where load shedding alone cannot pass, and only where they act."""
+
+from weak_grids import grid, judged, planning
+
+import ufls_toolkit as ufls
+
+
+def two_pockets(weak, strong=((20.0, 30.0), (100.0, 20.0), 0.02, 0.0)):
+    """A hub whose load is protected, and pockets at buses 2 and 3, each (unit, load, X, Mvar of capacitors)."""
+    pockets = dict(enumerate((weak, strong), start=2))
+    hub_mw = (100 + sum(load[0] - unit[0] for unit, load, *_ in pockets.values())) / 8
+    units = [*[(1, hub_mw, round(1.4 * hub_mw))] * 8, *((bus, *own[0]) for bus, own in pockets.items())]
+    loads = [(1, 100.0, 10.0), *((bus, *own[1]) for bus, own in pockets.items())]
+    shunts = [(bus, own[3]) for bus, own in pockets.items() if own[3]]
+    return grid(units, loads, [(1, bus, own[2]) for bus, own in pockets.items()], shunts)
+
+
+def assert_conditional(case, kinds, **study):
+    result = ufls.design_scheme(case, study=planning(draws=30, **study))
+    acting = [measure for measure in result.proposed if measure.at]
+    assert result.conditional and not result.passed, result.reason
+    assert acting and {measure.kind for measure in acting} <= kinds
+    assert all(measure.places == ["2:1"] and " fail without " in measure.without for measure in acting)
+    assert not judged(case, result.scheme, draws=30, **study).passed
+    accepted = judged(case, result.scheme, draws=30, measure=result.proposed, **study)
+    assert accepted.passed and accepted.fresh.mean_shed_mw == result.fresh.mean_shed_mw
+
+
+def test_shedding_beside_a_capacitor_gets_a_measure_at_that_place_only():
+    case = two_pockets(((20.0, 25.0), (300.0, 180.0), 0.15, 250.0), ((20.0, 30.0), (40.0, 20.0), 0.02, 10.0))
+    assert_conditional(
+        case, {"limiter", "capacitor tripping", "slip tripping"}, load=[{"loads": "1", "protected": True}]
+    )
+
+
+def test_a_sag_that_no_frequency_relay_reaches_in_time_gets_undervoltage_shedding():
+    case = two_pockets(((60.0, 70.0), (200.0, 120.0), 0.13, 0.0))
+    assert_conditional(case, {"undervoltage shedding"}, relay={"max_threshold_hz": 58.9})
