@@ -24,3 +24,12 @@ def publish(page: str, name: str, text: str) -> None:
     if end not in rest:
         raise SystemExit(f"{path} has no part marked {name}")
     write_files({path: f"{before}{start}\n{text}\n{rest[rest.index(end) :]}"})
+
+
+def publish_rows(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The same for some rows of a table, by their first cell. The others stay, if the table has this header."""
+    text = (DOCS / page).read_text(encoding="utf-8")
+    lines = text.partition(f"<!-- {name} -->")[2].partition(f"<!-- end of {name} -->")[0].strip().splitlines()
+    old = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+    kept = old[2:] if old[:1] == [list(header)] else []
+    publish(page, name, markdown(header, {row[0]: row for row in (*kept, *rows)}.values()))

@@ -1,108 +1,109 @@
 """The planning study on every raw and dyr pair: the tables of docs/planning.md.
 
-python benchmarks/planning.py --data DIR [--keep DIR] [NAME ...]
+python benchmarks/planning.py --data DIR [NAME ...]
+
+With names, only their rows are made anew. To resume a long run, name a folder in UFLS_BENCHMARK_KEEP.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from doc_tables import markdown, publish
+from doc_tables import publish_rows
 from measure import apart, cpu_s, peak_mb
 from pairs import pairs
 
 import ufls_toolkit as ufls
+from ufls_toolkit.assessment.examiner import Examiner
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.scenario.family import Family
+from ufls_toolkit.model.result import Result
 from ufls_toolkit.validation.andes.replay import replay
 
-TIMED = ("savnw", "ACTIVSg500", "ACTIVSg2000")
-IN_ANDES = {"ACTIVSg500": 30}
 OTHER_SEED = 99
+VERDICT = [
+    "case",
+    "verdict",
+    "covers, %",
+    "final test",
+    "another seed",
+    "contingencies beyond",
+    "draws beyond",
+    "measures",
+]
+COST = ["case", "mean MW", "even ladder, MW", "saving, %", "processor time, s", "in ANDES runs", "peak MB"]
 
 
-def study(name: str, files: tuple[Path | str, ...]) -> dict[str, Any]:
-    """From the files to the written report; then, outside that time, more draws in ANDES."""
-    wall, cpu = time.monotonic(), cpu_s()
-    result = ufls.design_scheme(*files, study="planning", progress=lambda line: print(f"{name}: {line}", flush=True))
+def study(name: str, files: tuple[Path | str, ...]) -> tuple[list[str], list[str]]:
+    """From the files to the written report; then, outside that time, another seed's draws and one run of ANDES."""
+    started, wall = cpu_s(), time.monotonic()
+
+    def tell(line: str) -> None:
+        print(f"{name}, {time.monotonic() - wall:.0f} s: {line}", flush=True)
+
+    result = ufls.design_scheme(*files, study="planning", progress=tell)
     with tempfile.TemporaryDirectory() as folder:
         ufls.save_result(result, folder)
-    found: dict[str, Any] = {"wall_s": time.monotonic() - wall, "cpu_s": cpu_s() - cpu, "mb": peak_mb()}
-    coverage = result.coverage
-    assert coverage and result.search
-    even = coverage.rivals[0] if coverage.rivals else None
-    found |= {
-        "passed": result.passed,
-        "covered": coverage.imbalance,
-        "fresh": [coverage.shown.passed, coverage.shown.runs, len(coverage.shown.set_aside)],
-        "mean_mw": coverage.shown.mean_shed_mw,
-        "even": even and [even.fresh.passed, even.fresh.mean_shed_mw, "slips" in even.name],
-        "why": next(iter(coverage.binding), ""),
-        "runs": result.search.simulations,
-    }
-    if name in TIMED:
-        setup = Setup(result.case, result.study)
-        assert result.study.planning
-        family, count = Family(setup.case, result.study.planning, setup.grid.step_ups), IN_ANDES.get(name, 0)
-        drawn = family.draws(coverage.imbalance, count, np.random.default_rng(OTHER_SEED))[:count] if count else []
-        events, started = drawn or [scenario.event for scenario in result.scenarios[:2]], time.monotonic()
-        runs = [replay(setup.case, event, result.scheme, setup.study, setup.bench.end_s) for event in events]
-        found["andes_s"] = (time.monotonic() - started) / len(events)
-        passes = [setup.bench.judged(run, event).assessment.passed for run, event in zip(runs, events, strict=True)]
-        found["in_andes"] = drawn and [sum(passes), len(passes)]
-    return found
+    seconds, megabytes, coverage = cpu_s() - started, peak_mb(), result.coverage
+    assert coverage and result.study.planning
+    tell(f"{result.reason} {[str(measure) for measure in result.proposed]} {coverage.binding}")
+    if result.obstacles:
+        return [name, "cannot be studied", *[""] * 6], [name, "", "", "", f"{seconds:,.0f}", "", f"{megabytes:,.0f}"]
 
+    other_seed = result.study.planning.model_copy(update={"seed": OTHER_SEED})
+    setup = Setup(result.case, result.study.model_copy(update={"planning": other_seed}))
+    other, started = Examiner(setup).final_test(result.scheme), cpu_s()
+    longest = max(result.scenarios, key=lambda scenario: scenario.verdict.trajectory.time_s[-1])
+    replay(setup.case, longest.event, result.scheme, setup.study, setup.bench.end_s)
+    cost = [f"{seconds:,.0f}", f"{seconds / (cpu_s() - started):.0f}", f"{megabytes:,.0f}"]
 
-def _row(name: str, found: dict[str, Any]) -> list[str]:
-    (passed, runs, aside), even, saving = found["fresh"], "", ""
-    if found["even"] and found["even"][1] >= 1:
-        count, mw, lenient = found["even"]
-        even = f"{mw:,.1f}{'*' * lenient}" + f", fails {runs - count}" * (count < 0.99 * runs)
-        saving = f"{100 * (1 - found['mean_mw'] / mw):.0f}" * bool(found["covered"])
-    verdict = "pass" if found["passed"] else "no pass"
-    figures = (f"{100 * found['covered']:g}", f"{passed} of {runs}", str(aside), f"{found['mean_mw']:,.1f}")
-    return [name, verdict, *figures, even, saving, found["why"]]
-
-
-def tables(found: dict[str, dict[str, Any]]) -> None:
-    heads = ["case", "verdict", "covers, %", "fresh draws", "set aside", "mean MW", "even ladder, MW", "saving, %"]
-    publish("planning.md", "grids", markdown([*heads, "what binds most"], (_row(*each) for each in found.items())))
-    rows = [
-        [
-            name,
-            f"{own['wall_s']:.0f}",
-            f"{own['wall_s'] / own['andes_s']:.0f}",
-            f"{own['runs']:,}",
-            f"{own['mb']:,.0f}",
-            "{} of {}".format(*own["in_andes"]) if own["in_andes"] else "",
-        ]
-        for name in TIMED
-        if (own := found.get(name))
+    asked, beyond = coverage.asked, sum(each.beyond is not None for each in result.contingencies)
+    verdict = "pass" if result.passed else "pass with measures" if result.conditional else "no pass"
+    tests = (f"{fresh.passed} of {fresh.runs}" for fresh in (asked, other))
+    counts = (
+        f"{beyond} of {len(result.contingencies)}",
+        f"{len(asked.set_aside)} of {asked.runs + len(asked.set_aside)}",
+    )
+    return [name, verdict, f"{100 * coverage.imbalance:g}", *tests, *counts, _measures(result)], [
+        name,
+        *_mw(result),
+        *cost,
     ]
-    heads = ["case", "wall time, s", "in ANDES runs", "simulator runs", "peak MB", "draws of another seed in ANDES"]
-    publish("planning.md", "cost", markdown(heads, rows))
+
+
+def _measures(result: Result) -> str:
+    places = Counter[str]()
+    for measure in result.proposed:
+        places[measure.kind] += len(measure.places)
+    return ", ".join(f"{kind} at {count}" for kind, count in places.items() if count)
+
+
+def _mw(result: Result) -> list[str]:
+    assert result.coverage
+    own = result.coverage.shown
+    if not (result.coverage.rivals and (even := result.coverage.rivals[0].fresh).mean_shed_mw >= 1):
+        return [f"{own.mean_shed_mw:,.1f}", "", ""]
+    ladder = f"{even.mean_shed_mw:,.1f}" + "*" * ("slips" in result.coverage.rivals[0].name)
+    if even.passed < 0.99 * even.runs:  # a ladder that fails is no yardstick
+        return [f"{own.mean_shed_mw:,.1f}", f"{ladder}, fails {even.runs - even.passed}", ""]
+    return [f"{own.mean_shed_mw:,.1f}", ladder, f"{100 * (1 - own.mean_shed_mw / even.mean_shed_mw):.0f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help="default: all")
     parser.add_argument("--data", type=Path, required=True, help="the folder of public cases")
-    parser.add_argument("--keep", type=Path, help="keep each case's figures here; empty it after changing the code")
     options = parser.parse_args()
     cases: dict[str, tuple[Path | str, ...]] = {"isle": ("isle",), **pairs(options.data, grids_only=True)}
-    with tempfile.TemporaryDirectory() as scratch:
-        kept = {name: Path(options.keep or scratch, f"{name.replace('/', '-')}.json") for name in cases}
-        for name in options.names or cases:
-            if not kept[name].exists():
-                kept[name].parent.mkdir(parents=True, exist_ok=True)
-                kept[name].write_text(json.dumps(apart(study, name, cases[name])))
-        tables({name: json.loads(path.read_text()) for name, path in kept.items() if path.exists()})
+    if unknown := set(options.names) - set(cases):
+        parser.error(f"unknown case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
+    for name in options.names or cases:
+        verdict, cost = apart(study, name, cases[name])
+        publish_rows("planning.md", "grids", VERDICT, [verdict])
+        publish_rows("planning.md", "cost", COST, [cost])
 
 
 if __name__ == "__main__":

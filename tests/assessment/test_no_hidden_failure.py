@@ -6,11 +6,12 @@ from dataclasses import replace
 import pytest
 from grids import ring, two_plants
 from support import ufls as command
-from weak_grids import grid, hub_and_pocket, judged, ladder, planning, said
+from weak_grids import grid, hub_and_pocket, judged, ladder, planning
 
 import ufls_toolkit as ufls
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.devices.library import make_record
+from ufls_toolkit.export.headline import headline
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Failure, FailureKind
 
@@ -66,7 +67,8 @@ def spokes():
 def test_losses_beyond_load_shedding_must_be_accepted_and_the_replay_then_passes(tmp_path):
     ufls.convert_case(spokes(), tmp_path / "case.ufls.json")
     (tmp_path / "s.toml").write_text(
-        'extends = "planning"\n[planning]\ndraws = 20\nreplays = 1\n[criteria]\nduration_s = 20\n[solver]\ncompare = false\n'
+        'extends = "planning"\n[planning]\ndraws = 20\nreplays = 1\n'
+        "[criteria]\nduration_s = 20\n[solver]\ncompare = false\n"
     )
     done = command("design", "case.ufls.json", "--study", "s.toml", "-o", "out", cwd=tmp_path)
     stored = json.loads((tmp_path / "out/result.json").read_text())
@@ -86,7 +88,7 @@ def test_accepting_a_contingency_does_not_excuse_a_failure_of_the_scheme():
     case = hub_and_pocket(unit=(200.0, 260.0), load=(200.0, 20.0), x=0.02)
     excuse = {"kind": "beyond load shedding", "contingencies": ["2:1"], "drawn_share": 1.0}
     result = judged(case, Scheme(), draws=10, measure=[excuse])
-    assert not by_name(result)["2:1"].accepted and "2:1" in result.reason
+    assert not (by_name(result)["2:1"].accepted or by_name(result)["2:1"].passed) and "unit 2:1" in result.reason
 
 
 def test_a_users_own_disturbance_is_never_beyond_load_shedding():
@@ -117,7 +119,7 @@ def test_an_import_is_a_contingency_and_one_above_the_range_is_named(kind):
     assert by_name(within)["import 2:1"].kind == "import" and not by_name(within)["import 2:1"].passed
     above = judged(importing(330.0), Scheme(), draws=10)
     assert "import 2:1" not in by_name(above) and "import 2:1" in {event.label for event in above.coverage.above_range}
-    assert said(above, "import 2:1 (41%)")
+    assert "import 2:1" in str(headline(above))
 
 
 def test_the_loss_of_the_only_machine_among_inverters_is_listed():
@@ -160,9 +162,9 @@ def test_a_case_with_no_governors_is_said_to_be_unfit_before_any_search():
     assert result.search.simulations < 10
 
 
-def test_an_unstable_base_case_is_said_to_be_unfit_with_the_unit_to_check():
+def test_an_unstable_base_case_is_said_to_be_unfit_with_what_to_check():
     case = two_plants()
     swinging = replace(case, dyr=(*case.dyr, make_record(2, "GENCLS", "1", H=3, D=-30)))
     result = ufls.design_scheme(swinging, study=planning(solver={}))
-    assert not result.passed and "in both simulators" in result.obstacles[0] and "of unit 2:1" in result.obstacles[0]
+    assert not result.passed and "in both simulators" in result.obstacles[0] and "damping" in result.obstacles[0]
     assert not judged(ring(), Scheme(), draws=10).obstacles

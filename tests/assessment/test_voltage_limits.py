@@ -39,7 +39,7 @@ def test_a_bus_above_the_limit_from_the_start_is_a_flaw_and_is_judged_on_its_ris
     *slight, notes = verdicts(far_unit(40.0, 1.12), 0.04)
     assert all(run.passed for run in slight)
     assert [note.details for note in notes if "flaw of the case" in note.text] == [("2 (1.120 pu)",)]
-    for run in verdicts(far_unit(40.0, 1.12), 0.2, volts_per_hz=[(1.1, 0.5)], nadir_hz=54.1, settling_min_hz=54.1)[:2]:
+    for run in verdicts(far_unit(40.0, 1.12), 0.16, volts_per_hz=[(1.1, 0.5)], nadir_hz=54.1, settling_min_hz=54.1)[:2]:
         assert not run.failure and (run.binding.bus, run.binding.unit) == (2, "s above 1.17 pu")
 
 

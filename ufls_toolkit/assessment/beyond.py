@@ -12,14 +12,16 @@ import numpy as np
 
 from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.coverage import SetAside
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Planning
 from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, end_alike
-from ufls_toolkit.simulation.experiment import Shedding
+from ufls_toolkit.simulation.experiment import Keep, Shedding
 
 _SAME_SAG_PU = 0.005
+_SWINGS_S = 5.0  # by then the buses share one frequency
 
 
 class FastestRelay(NamedTuple):
@@ -42,11 +44,12 @@ class FastestRelay(NamedTuple):
         threshold_hz, pickup_s, breaker_s = zip(*every, strict=True)
         return FastestRelay(max(threshold_hz), min(pickup_s), min(breaker_s))
 
-    def opens_s(self, run: Envelope, errors: DataErrors) -> float:
-        """The earliest that it could open at any bus; infinite if the frequency never stays low for long enough."""
-        below = run.low_hz < self.threshold_hz + errors.threshold_hz
-        last_above_s = np.maximum.accumulate(np.where(below, run.time_s[0], run.time_s))
-        first_above_s = np.minimum.accumulate(np.where(below, np.inf, run.time_s)[::-1])[::-1]
+    def opens_s(self, time_s: Floats, hz: Floats, errors: DataErrors) -> float:
+        """The earliest that it could open on any of some frequencies, [time, bus]; infinite if none stays low for long
+        enough. Each crossing is taken at the sample that favours the relay."""
+        below, time_s = hz < self.threshold_hz + errors.threshold_hz, time_s[:, None]
+        last_above_s = np.maximum.accumulate(np.where(below, time_s[0], time_s))
+        first_above_s = np.minimum.accumulate(np.where(below, np.inf, time_s)[::-1])[::-1]
         picks_up = below & (first_above_s - last_above_s >= self.pickup_s)
         delay_s = self.pickup_s + max(self.breaker_s, errors.breaker_s)
         return float(last_above_s[picks_up].min(initial=np.inf)) + delay_s
@@ -64,8 +67,21 @@ class Screen:
         """Those of these losses that are beyond load shedding."""
         events = list(dict.fromkeys(events))
         new, nothing = [event for event in events if event not in self._known], Shedding.of(self._bench.grid, Scheme())
+        late: dict[Event, tuple[SetAside, float]] = {}
         for event, outcome in zip(new, self._bench.outcomes([(event, nothing) for event in new]), strict=True):
-            self._known[event] = self._finding(event, outcome.envelope)
+            self._known[event], run = None, outcome.envelope
+            if gave_way := self._gave_way(event, run):
+                if gave_way[1] <= self.relay.opens_s(run.time_s, run.low_hz[:, None], event.errors or DataErrors()):
+                    self._known[event] = gave_way[0]
+                elif gave_way[1] <= self._bench.event_s + _SWINGS_S:
+                    late[event] = gave_way
+        # Where the lowest frequency of any bus would have opened a relay, each load's own frequency decides.
+        loads = Keep(metered=tuple(np.unique(self._bench.grid.load_bus).tolist()))
+        outcomes = self._bench.outcomes([(event, nothing) for event in late], loads, self._bench.event_s + _SWINGS_S)
+        for (event, (found, time_s)), outcome in zip(late.items(), outcomes, strict=True):
+            hz = outcome.metered_hz[:, outcome.experiment.system.inside[list(loads.metered)]]
+            if time_s <= self.relay.opens_s(outcome.envelope.time_s, hz, event.errors or DataErrors()):
+                self._known[event] = found
         return {event: found for event in events if (found := self._known[event])}
 
     def confirmed(self, found: SetAside, unshed: Trajectory) -> bool:
@@ -77,14 +93,15 @@ class Screen:
         sag = run.lowest_load
         return not run.failure and sag is not None and sag.voltage_pu + sag.credit_pu < self._least_pu + _SAME_SAG_PU
 
-    def _finding(self, event: Event, unshed: Envelope) -> SetAside | None:
-        """A sag that began before a relay could open counts only if it never lifts, and the run ends in it or in a
-        collapse. A dip in a swing does not, nor a run that ends by its frequency."""
-        opens_s, end_s = self.relay.opens_s(unshed, event.errors or DataErrors()), float(unshed.time_s[-1])
+    def _gave_way(self, event: Event, unshed: Envelope) -> tuple[SetAside, float] | None:
+        """How, and since when. A sag counts from its start only if it never lifts, and the run ends in it or in a
+        collapse. A dip in a swing does not count, nor a run that ends by its frequency."""
         if failure := unshed.failure:
-            gave_way = failure.kind in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM)
+            if failure.kind not in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM):
+                return None
             found = SetAside(event, failure.kind, failure.time_s, failure.bus, failure.unit)
-            return found if gave_way and min(failure.time_s, unshed.sag_began_s) <= opens_s else None
-        if (sag := unshed.lowest_load) and unshed.sag_began_s <= min(opens_s, end_s):
-            return SetAside(event, f"voltage below {self._least_pu:g} pu", unshed.sag_began_s, sag.bus)
+            return found, min(failure.time_s, unshed.sag_began_s)
+        if (sag := unshed.lowest_load) and unshed.sag_began_s < np.inf:
+            found = SetAside(event, f"voltage below {self._least_pu:g} pu", unshed.sag_began_s, sag.bus)
+            return found, found.time_s
         return None

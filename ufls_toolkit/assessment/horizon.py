@@ -69,4 +69,6 @@ def _sequel(criteria: Criteria, judged: Trajectory, outcome: Outcome) -> str:
     if (late := np.isfinite(outcome.opened_s) & (outcome.opened_s > end_s + 1e-6)).any():
         more_mw = outcome.experiment.shedding.mw[late].sum()
         parts.append(f"{more_mw:,.1f} MW more are shed from {outcome.opened_s[late].min():.1f} s")
+    if (on_voltage := np.isfinite(outcome.undervoltage_s) & (outcome.undervoltage_s > end_s + 1e-6)).any():
+        parts.append(f"undervoltage relays open from {outcome.undervoltage_s[on_voltage].min():.1f} s")
     return "; ".join([*parts, *([f"it ends in {run.failure}"] if run.failure else [])])

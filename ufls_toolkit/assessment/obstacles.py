@@ -37,7 +37,7 @@ def _no_response(setup: Setup, short: Assessment, surplus: Assessment) -> Iterat
     governed = sum(Role.GOVERNOR in unit.devices for unit in setup.grid.wiring.generators)
     which = f"the governors of {governed} units hardly answer" if governed else "no unit has a governor that answers"
     yield (
-        f"{which} to frequency: with {_MISMATCH:.0%} less generation it goes to {short.settling_hz:.1f} Hz, and with as "
+        f"{which} to frequency: with {_MISMATCH:.0%} less generation it goes to {short.settling_hz:.1f} Hz, with as "
         f"much more to {surplus.settling_hz:.1f} Hz, and no scheme sheds so exactly. Add governors to the dyr or check "
         "their gains, limits and BASLOD flags, or leave the dyr out to run on typical models"
     )
@@ -57,9 +57,10 @@ def _near_collapse(setup: Setup, replays: Replays, nudged: Trial) -> Iterator[st
 
 
 def _remedy(setup: Setup, failure: Failure) -> str:
-    grid = setup.grid
+    grid, dynamics = setup.grid, "output, MBASE, damping, exciter and stabiliser"
+    check = f"Check the {dynamics} of {failure.place}"
     if failure.kind == FailureKind.VOLTAGE_COLLAPSE:
-        return f"Lower the transfer to {failure.place} or add reactive support there, and solve the power flow again"
-    check = f"Check the output, MBASE, damping, exciter and stabiliser of {failure.place}"
+        check = f"Lower the transfer to {failure.place} or add reactive support there, and solve the power flow again; "
+        check += f"or check the {dynamics} of the units near it"
     over = overloaded(grid, np.flatnonzero(grid.is_unit).tolist())
-    return f"{check}; these units start above their MBASE: {over}" if over else check
+    return f"{check}. These units start above their MBASE: {over}" if over else check

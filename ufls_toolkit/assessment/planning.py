@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ufls_toolkit.assessment import findings
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.examiner import Examiner
@@ -127,9 +129,9 @@ def _hardest(tested: _Range, count: int) -> list[Event]:
     passing = [trial for trial in tested.fresh.trials if trial.assessment.passed]
     passing = [trial for trial in passing if trial.assessment.shed_mw] or passing
     by_limit = [
-        sorted(passing, key=lambda trial, k=k: trial.assessment.margins[k].margin)  # type: ignore[misc]
-        for k, margin in enumerate(passing[0].assessment.margins if passing else ())
-        if margin.limit != "volts per hertz" or any(trial.assessment.margins[k].value for trial in passing)
+        [passing[k] for k in np.argsort([margin.margin for margin in margins], kind="stable")]
+        for margins in zip(*(trial.assessment.margins for trial in passing), strict=True)
+        if margins[0].limit != "volts per hertz" or any(margin.value for margin in margins)
     ]
     needed = [each.event for each in (listed[0], *largest[:1], tightest)] + [ranked[0].event for ranked in by_limit]
     spare = (trial.event for rank in zip(*by_limit, strict=True) for trial in rank)
@@ -151,7 +153,7 @@ def _concluded(
     missed: list[Shortfall],
 ) -> Result:
     setup, shown = examiner.setup, covered or asked
-    coverage = replace(_empty_coverage(examiner), asked=asked.fresh, covered=covered and covered.fresh)
+    coverage = replace(_empty_coverage(examiner), asked=asked.fresh, covered=covered.fresh if covered else None)
     coverage = replace(coverage, influences=findings.influences(examiner.sample, shown.fresh))
     if missed:
         failing = [t for t in asked.failing if coverage.imbalance_of(t.event) > coverage.imbalance] or asked.failing
@@ -184,11 +186,6 @@ def _notes(examiner: Examiner, coverage: Coverage) -> Iterator[Note]:
     planning, usual = examiner.planning, Planning()
     if weaker := [key for key in ("draws", "pass_share", "replays") if getattr(planning, key) < getattr(usual, key)]:
         yield Note(f"The study asks for less proof than a planning study's own: a lower {some(weaker)}.", True)
-    if larger := tuple(f"{e.short_label} ({coverage.imbalance_of(e):.0%})" for e in coverage.above_range):
-        text = f"These units, plants or imports are larger than the imbalance of {100 * planning.imbalance:g} % that is"
-        yield Note(
-            f"{text} studied: {some(larger, 4)}. List such a loss as a disturbance to have it covered.", True, larger
-        )
     if undecided := [trial for trial in coverage.asked.trials if trial.assessment.undecided]:
         each = tuple(f"{trial.event.short_label}: {trial.assessment.reason}" for trial in undecided)
         yield Note(f"The simulator could not finish {len(each)} draws, which count as failed: {each[0]}.", True, each)

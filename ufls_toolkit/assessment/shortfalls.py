@@ -28,8 +28,10 @@ def shortfalls(planning: Planning, contingencies: Sequence[Contingency], fresh: 
 
 def _of_contingencies(contingencies: Sequence[Contingency]) -> Iterator[Shortfall]:
     if failing := [each for each in contingencies if not each.passed and not each.beyond]:
-        each = (f"{own.kind} {own.event.short_label} ({own.reason})".removeprefix("deficit ") for own in failing)
-        text = f"{len(failing)} of {len(contingencies)} contingencies fail: {some(each, 3)}"
+        failing.sort(key=lambda each: each.kind == "deficit")
+        names = [f"{each.kind} {each.event.short_label}".removeprefix("deficit ") for each in failing]
+        text = f"{len(failing)} of {len(contingencies)} contingencies fail: {names[0]} ({failing[0].reason})"
+        text += f", and {some(names[1:])}" * bool(names[1:])
         yield Shortfall(text, all(own.assessment.undecided for own in failing))
     if contingencies and (top := contingencies[0]).beyond:
         yield Shortfall(f"the {top.event.label} at the top of the range is {top.reason}, so no scheme covers the range")

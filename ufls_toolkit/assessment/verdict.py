@@ -44,7 +44,7 @@ def conclude(
         notes.append(Note(f"Buses {some(backfeeding)} feed power back into the grid; a design never arms their loads."))
     if replayed:
         notes += replay_notes(case)
-    else:
+    elif scenarios:
         notes.append(Note("ANDES did not replay these settings: the verdict is the built-in simulator's alone.", True))
     sags = [(_sag(setup.bench.system(s.event), s.verdict.trajectory), s.event) for s in scenarios if s.passed]
     leaning = [(sag, event) for sag, event in sags if sag[0] > _SAG_SHARE * abs(event.lost_mw) > 0]

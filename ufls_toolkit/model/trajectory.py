@@ -170,8 +170,8 @@ class Envelope:
         low = hz.min(axis=1).astype(float), run.buses[hz.argmin(axis=1)]
         high = hz.max(axis=1).astype(float), run.buses[hz.argmax(axis=1)]
         sag = judged.sag(run.voltage_pu[kept][-1], run.buses)
-        fluxes = run.buses[at_units], flux.max(axis=0), above_s
-        return cls(time_s, *low, *high, *fluxes, run.shed_mw, run.failure, sag, credit)
+        at_step_ups, peak = run.buses[at_units], flux.max(axis=0)
+        return cls(time_s, *low, *high, at_step_ups, peak, above_s, run.shed_mw, run.failure, sag, credit)
 
 
 def member_name(label: str) -> str:

@@ -34,7 +34,7 @@ class Sample:
         self._case, self._listed, self._names, units = case, listed, labels(case.generators), generators_of(case)
         self._p, self._island = listed.output_mw, islands(case)[terminal_rows(case)]
         self._holds = np.array([unit.sets_voltage for unit in units])
-        self._losable = np.array([row for row in np.flatnonzero(listed.losable) if self._leaves_a_holder([row])], int)
+        self._losable = np.flatnonzero([own and self._leaves_a_holder([row]) for row, own in enumerate(listed.losable)])
         self._governed = np.flatnonzero((self._p > 0) & np.array([Role.GOVERNOR in unit.devices for unit in units]))
         spans = planning.model_dump() | {"threshold_hz": (-planning.threshold_hz, planning.threshold_hz)}
         self.ranges: Floats = np.array([spans[name] for name in ERRORS])

@@ -29,6 +29,7 @@ _MOST_OF_THE_GAIN = (
     0.7  # a milder variant that mends this share of what the best does is taken; the search does the rest
 )
 _SHORT_ENOUGH = 1.5  # times a list that is known to be too short
+_SOUND_RUNS = 4
 _TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
 
 
@@ -51,6 +52,16 @@ class _Tried:
     places: Places
     outcomes: list[Outcome]
     faults: list[list[Fault]]  # of each run
+
+    @property
+    def events(self) -> list[Event]:
+        return [outcome.experiment.system.event for outcome in self.outcomes]
+
+    def concerning(self, remedy: Remedy) -> _Tried:
+        """The runs that a remedy might mend, and a few sound ones that show what harm it does."""
+        rows = [k for k, faults in enumerate(self.faults) if any(fault.watched in remedy.faults for fault in faults)]
+        rows += [k for k, faults in enumerate(self.faults) if not faults][-_SOUND_RUNS:]
+        return _Tried(self.places, [self.outcomes[k] for k in rows], [self.faults[k] for k in rows])
 
     @property
     def score(self) -> float:
@@ -88,14 +99,17 @@ class Finder:
         for _ in range(_PASSES):
             before = best
             for remedy in REMEDIES:
-                if any(fault.watched in remedy.faults for faults in best.faults for fault in faults):
-                    best = self._with_remedy(remedy, best, scheme, events)
+                concerned = best.concerning(remedy)
+                if concerned.score and (found := self._with_remedy(remedy, concerned, scheme)) is not concerned:
+                    whole = found if len(found.events) == len(events) else self._tried(found.places, scheme, events)
+                    best = whole if whole.score < best.score - _AS_GOOD else best
             if best is before:
                 break
         self.probed += events if best.places != places else ()
         return best.places
 
-    def _with_remedy(self, remedy: Remedy, start: _Tried, scheme: Scheme, events: Sequence[Event]) -> _Tried:
+    def _with_remedy(self, remedy: Remedy, start: _Tried, scheme: Scheme) -> _Tried:
+        events = start.events
         self._progress(f"trying {remedy.kind} on {sum(map(bool, start.faults))} losses that fail in voltage or angle")
         tried: list[tuple[_Tried, Places]] = []
         for variant in remedy.variants(self._setup):

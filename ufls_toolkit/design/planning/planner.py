@@ -37,6 +37,7 @@ _CLEAR_SHARE = 0.35  # of the failures that the study allows: with more, the fin
 _MENDABLE_SHARE = 0.06  # of the draws: with more failing, the range itself is too wide
 _MOSTLY_SHARE = 0.2  # of the draws: with more failing in voltage or angle, the design is no guide to the measures
 _SMALL_GRID = 300  # buses; there a round affords twice the final test's draws
+_FEWEST_PRACTISED = 128
 _PROBED_FAILING, _PROBED_PASSING = 24, 8
 _LATER_EFFORT = 0.5
 
@@ -84,8 +85,15 @@ class Planner:
         self.measures, self.setup = measures, self.finder.setup_with(measures)
         self._examiner, setup = Examiner(self.setup, self._progress), self.setup
         events = [*setup.events, *self.working_set.draws(self._examiner.planning.imbalance)]
-        options = {"aim_hz": aim_hz(setup), "in_field": self._in_field}
-        self.tuner = Tuner(setup.bench, setup.blocks, events, self._clock, self._progress, **options)
+        self.tuner = Tuner(
+            setup.bench,
+            setup.blocks,
+            events,
+            self._clock,
+            self._progress,
+            aim_hz=aim_hz(setup),
+            in_field=self._in_field,
+        )
 
     @property
     def iterations(self) -> int:
@@ -159,8 +167,8 @@ class Planner:
         return best or last
 
     def _practised(self, attempt: Attempt, scheme: Scheme) -> Attempt:
-        examiner, top = self._examiner, attempt.fresh.imbalance
-        count = examiner.planning.draws * (2 if len(self.setup.grid.buses) <= _SMALL_GRID else 1)
+        examiner, top, draws = self._examiner, attempt.fresh.imbalance, self._examiner.planning.draws
+        count = max(2 * draws, _FEWEST_PRACTISED) if len(self.setup.grid.buses) <= _SMALL_GRID else draws
         self._tests += 1
         contingencies = examiner.contingencies(scheme, top)
         fresh = examiner.practice_test(scheme, top, self._tests, count, _MOST_TAKEN - 1)

@@ -123,7 +123,9 @@ class _Function:
 
     def _sub_step(self, inputs: dict[str, Any], h: Any, per_h: Any) -> None:
         form, emit, outputs = self._form, self._emit, dict(self._form.outputs)
-        watched = {name: outputs[name] for name in ("p", "q", "speed") if name in outputs and "p" in outputs}
+        watched: dict[str, int] = {
+            name: outputs[name] for name in ("p", "q", "speed") if name in outputs and "p" in outputs
+        }
         guess = self._evaluate(self._predicted(h), inputs, form.needed([*form.rates, *watched.values()]))
         states = [self._corrected(k, guess[place], h) for k, place in enumerate(form.rates)]
         values = self._evaluate(states, inputs, form.live)
