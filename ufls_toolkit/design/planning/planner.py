@@ -5,6 +5,7 @@ It learns from the contingencies and from draws of its own. The final test's dra
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -31,7 +32,7 @@ from ufls_toolkit.model.scheme import Scheme
 Item = TypeVar("Item")
 
 _AIM_PU = 0.04 / 60
-_ROUNDS, _MOST_RANGES = 7, 3
+_ROUNDS, _MEASURE_ROUNDS, _MOST_RANGES = 7, 3, 3
 _MOST_TAKEN = 12  # of the losses that fail in a round
 _CLEAR_SHARE = 0.35  # of the failures that the study allows: with more, the final test would too often fail
 _MENDABLE_SHARE = 0.06  # of the draws: with more failing, the range itself is too wide
@@ -61,6 +62,13 @@ class Attempt:
 def aim_hz(setup: Setup) -> float:
     """The margin that the search wants of each run, so that the draws between them pass."""
     return _AIM_PU * setup.case.frequency_hz
+
+
+def _in_voltage_or_angle(trial: Trial) -> bool:
+    found = trial.assessment
+    return found.collapsed or (
+        not found.failure and any(m.limit == "volts per hertz" and m.margin < 0 for m in found.margins)
+    )
 
 
 def _evenly(items: Sequence[Item], most: int) -> list[Item]:
@@ -134,39 +142,68 @@ class Planner:
 
     def attempt(self, top: float, start: Design | Point, effort: float = 1.0) -> Attempt:
         """Search, try new draws, and take in what fails, until hardly any does."""
-        best, planning, blocks = None, self._examiner.planning, self.setup.blocks
+        best, needs_search = None, True
         for _ in range(_ROUNDS):
-            members = self.members(top)
-            point = start if isinstance(start, Point) else self.tuner.search(members, start, effort)
-            start, effort, scheme = point.design, _LATER_EFFORT, blocks.scheme(point.design)
-            runs = [(member, run) for member, run in zip(members, point.runs, strict=True) if member.strict]
-            own = Fresh(top, tuple(Trial(member.event, run.assessment) for member, run in runs))
-            last = self._note(Attempt(point.design, self.measures, own))
-
-            faulty = [member.event for member, run in runs if any(f.watched != "frequency" for f in run.faults)]
-            events, ladder = [member.event for member, _ in runs], usual_ladder(blocks, self.setup.criteria, top)
-            if len(faulty) > _MOSTLY_SHARE * len(runs) and self._more_measures(ladder, faulty, events):
-                start, effort = blocks.nothing(), 1.0
-                continue
-            if self._more_measures(scheme, faulty, events):
-                continue
-            self.working_set.hopeless |= {trial.event for trial in own.failing}
-            if len(own.failing) > max(_MENDABLE_SHARE * own.runs, 2) or self._clock.is_up():
-                break
-
-            last = self._note(self._practised(last, scheme))
+            if needs_search:
+                last = self._searched(top, start, effort)
+                start, effort = last.design, _LATER_EFFORT
+                if self._is_lost(last) or self._clock.is_up():
+                    break
+            last = self._note(self._practised(replace(last, measures=self.measures)))
             if last.holds and (best is None or len(last.failing) <= len(best.failing)):
                 best = last
-            new = [trial.event for trial in last.failing if trial.event not in self.working_set.hopeless]
-            clear = last.holds and len(last.failing) <= _CLEAR_SHARE * (1 - planning.pass_share) * last.fresh.runs
-            beyond = [each.event for each in last.fresh.set_aside if each.event.deficit]
-            mended = not last.holds and self._more_measures(scheme, beyond, events)
-            if clear or not (new or mended) or self._clock.is_up():
+            allowed = (1 - self._examiner.planning.pass_share) * last.fresh.runs
+            if (last.holds and len(last.failing) <= _CLEAR_SHARE * allowed) or self._clock.is_up():
                 break
+            new = [trial.event for trial in last.failing if trial.event not in self.working_set.hopeless]
             self.working_set.take_in(_evenly(new, _MOST_TAKEN))
+            extended = self._extended_for(last)
+            if not (new or extended):
+                break
+            scheme = self.setup.blocks.scheme(last.design)
+            needs_search = not (extended and all(t.assessment.passed for t in self.setup.bench.trials(scheme, new)))
         return best or last
 
-    def _practised(self, attempt: Attempt, scheme: Scheme) -> Attempt:
+    def _searched(self, top: float, start: Design | Point, effort: float) -> Attempt:
+        """With measures for what the search leaves failing in voltage or angle. What fails even then is hopeless."""
+        blocks, ladder = self.setup.blocks, usual_ladder(self.setup.blocks, self.setup.criteria, top)
+        for left in range(_MEASURE_ROUNDS, -1, -1):
+            members = self.members(top)
+            point = start if isinstance(start, Point) else self.tuner.search(members, start, effort)
+            runs = {member.event: run for member, run in zip(members, point.runs, strict=True) if member.strict}
+            trials = tuple(Trial(event, run.assessment) for event, run in runs.items())
+            found = self._note(Attempt(point.design, self.measures, Fresh(top, trials)))
+            faulty = [trial.event for trial in trials if _in_voltage_or_angle(trial)] if left else []
+            if len(faulty) > _MOSTLY_SHARE * len(runs) and self._more_measures(ladder, faulty, list(runs)):
+                start, effort = blocks.nothing(), 1.0
+            elif self._more_measures(blocks.scheme(point.design), faulty, list(runs)):
+                start, effort = point.design, _LATER_EFFORT
+            else:
+                break
+        self.working_set.hopeless |= {trial.event for trial in found.failing}
+        return found
+
+    def _is_lost(self, searched: Attempt) -> bool:
+        """Whether so much fails that new draws are not worth trying."""
+        failing = self._failing_within(searched)
+        return any(not event.errors for event in failing) or len(failing) > max(
+            _MENDABLE_SHARE * searched.fresh.runs, 2
+        )
+
+    def _failing_within(self, attempt: Attempt) -> list[Event]:
+        top, listed = attempt.fresh.imbalance + STEP / 10, self._examiner.listed
+        return [trial.event for trial in attempt.failing if listed.imbalance(trial.event) <= top]
+
+    def _extended_for(self, practised: Attempt) -> bool:
+        """Where there are measures already, a few more places cost far less than the load that a search would shed
+        for the same losses. Deficits that are beyond load shedding have no other remedy."""
+        failing = [trial.event for trial in practised.failing if self.measures and _in_voltage_or_angle(trial)]
+        failing += [each.event for each in practised.fresh.set_aside if each.event.deficit and not practised.holds]
+        others = [trial.event for trial in practised.fresh.trials if trial.assessment.passed]
+        return self._more_measures(self.setup.blocks.scheme(practised.design), failing, others)
+
+    def _practised(self, attempt: Attempt) -> Attempt:
+        scheme = self.setup.blocks.scheme(attempt.design)
         examiner, top, draws = self._examiner, attempt.fresh.imbalance, self._examiner.planning.draws
         count = max(2 * draws, _FEWEST_PRACTISED) if len(self.setup.grid.buses) <= _SMALL_GRID else draws
         self._tests += 1
@@ -180,11 +217,17 @@ class Planner:
         first = best = self.attempt(top, start)
         last, floor, ceiling = first, 0.0, top
         for _ in range(0 if first.holds else _MOST_RANGES):
+            exact = [
+                self._examiner.listed.imbalance(e) for e in self._failing_within(last) if not (e.errors or e.deficit)
+            ]
+            limited = bool(exact) and min(exact) < ceiling  # by one unit, plant or import, so try just below it
+            ceiling = STEP * math.ceil(min(exact) / STEP) if limited else ceiling
             if ceiling - floor < (2.5 if best.holds else 1.5) * STEP or self._clock.is_up():
                 break
             guess = 0.0 if last.holds else reach(self._examiner, last.contingencies, last.fresh, _MENDABLE_SHARE / 3)
+            guess = ceiling if limited else guess
             top = round(STEP * round(min(max(guess, (floor + ceiling) / 2), ceiling - STEP) / STEP), 6)
-            self.working_set.hopeless.clear()
+            self.working_set.narrow(top)
             last = self.attempt(top, last.design, _LATER_EFFORT)
             best, floor, ceiling = (last, top, ceiling) if last.holds else (best, floor, top)
         return best

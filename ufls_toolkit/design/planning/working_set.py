@@ -38,26 +38,25 @@ class WorkingSet:
     def take_in(self, events: Iterable[Event]) -> None:
         self._taken += [event for event in events if event not in self._taken]
 
+    def narrow(self, top: float) -> None:
+        """What was hopeless beside larger losses may be mended without them."""
+        self.hopeless = {event for event in self.hopeless if self._examiner.listed.imbalance(event) > top}
+
     def members(self, top: float, screen: Screen) -> list[Member]:
-        """For a narrower range than the study's, some of the larger losses stay in, and may fail. So a scheme which
-        cannot cover them all still meets as many as it can."""
+        """For a narrower range than the study's, the larger losses stay in. So a scheme which cannot cover them all
+        still holds those that it can."""
         examiner, listed, draws = self._examiner, self._examiner.listed, self.draws(top)
-        kinds = listed.within(top)
-        largest = sorted((e for e in kinds if kinds[e] != "deficit"), key=lambda event: -event.lost_mw)[
-            :_LARGEST_LISTED
-        ]
-        needed = dict.fromkeys([next(iter(kinds)), *largest, *self._taken])
-        larger = [e for e in self.draws(examiner.planning.imbalance) if listed.imbalance(e) > top + STEP / 2]
-        hard = [*examiner.sample.corners(top, self._count // 2, examiner.practice_random()), *larger[::2]]
+        kinds, widest = listed.within(top), examiner.planning.imbalance
+        largest = sorted((e for e in kinds if kinds[e] != "deficit"), key=lambda event: -event.lost_mw)
+        larger = [event for event in self.draws(widest) if listed.imbalance(event) > top + STEP / 2]
+        tops = (listed.deficit(listed.lost_mw(own)) for own in (top, widest))
+        needed = dict.fromkeys([*tops, *largest[:_LARGEST_LISTED], *self._taken, *larger])
+        hard = examiner.sample.corners(top, self._count // 2, examiner.practice_random())
         beyond = screen.set_aside([*draws, *needed, *hard])
-
-        def must_pass(event: Event) -> bool:
-            return event not in self.hopeless and listed.imbalance(event) <= top + STEP / 10
-
         members = [
             *(Member(event) for event in examiner.setup.events),
-            *(Member(event, 1.0, strict=must_pass(event)) for event in draws if event not in beyond),
-            *(Member(event, _LIGHT, strict=must_pass(event)) for event in needed if event not in beyond),
+            *(Member(event, 1.0, strict=event not in self.hopeless) for event in draws if event not in beyond),
+            *(Member(event, _LIGHT, strict=event not in self.hopeless) for event in needed if event not in beyond),
             *(Member(event, _LIGHT, strict=False) for event in hard if event not in beyond),
         ]
         return members or [Member(draws[0], strict=False)]
