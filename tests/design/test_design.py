@@ -149,13 +149,13 @@ def test_a_picked_loss_has_its_size_and_is_spread_over_a_large_grid():
     assert np.histogram(lost["bus"], 4, (0, 400), weights=lost["p_mw"])[0].min() > 0.15 * event.lost_mw
 
 
-def test_an_automatic_loss_that_collapses_whatever_is_shed_is_set_aside():
+def test_an_automatic_loss_that_is_beyond_load_shedding_is_not_picked():
     result = design(remote_load())
     (scenario,), aside = result.scenarios, result.set_aside
     assert result.passed
     assert scenario.event.deficit == 0.25
     assert [each.event.label for each in aside] == ["2:1"]
-    assert said(result, "collapse whatever is shed: 2:1 (voltage collapse")
+    assert said(result, "beyond load shedding: 2:1 (voltage collapse")
     assert not design(remote_load(), "2").passed
 
 

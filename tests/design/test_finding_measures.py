@@ -33,6 +33,6 @@ def test_shedding_beside_a_capacitor_gets_a_measure_at_that_place_only():
     )
 
 
-def test_a_sag_that_no_frequency_relay_reaches_in_time_gets_undervoltage_shedding():
-    case = two_pockets(((60.0, 70.0), (200.0, 120.0), 0.17, 0.0))
-    assert_conditional(case, {"undervoltage shedding"}, relay={"max_threshold_hz": 58.9})
+def test_a_sag_that_no_block_is_large_enough_to_lift_gets_undervoltage_shedding():
+    case = two_pockets(((60.0, 70.0), (200.0, 120.0), 0.17, 0.0), ((20.0, 30.0), (400.0, 20.0), 0.01, 0.0))
+    assert_conditional(case, {"undervoltage shedding"}, load=[{"loads": "2", "fractions": [0.01]}])
