@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from ufls_toolkit.model.criteria import Assessment, Criteria, assess
@@ -19,27 +19,34 @@ from ufls_toolkit.simulation.system import System
 _BUS_SECONDS = 40_000  # a longer or wider trajectory of the simulator is thinned; its verdict is not
 
 
-class Bench:
-    """`simulations` counts the runs."""
+@dataclass
+class Tally:
+    runs: int = 0
 
-    def __init__(self, grid: Grid, criteria: Criteria) -> None:
+
+class Bench:
+    """Benches of one study may share a tally."""
+
+    def __init__(self, grid: Grid, criteria: Criteria, tally: Tally | None = None) -> None:
         self.grid, self.criteria = grid, criteria
         self.event_s = grid.study.simulation.event_s
         self.end_s = self.event_s + criteria.duration_s
         self.system = lru_cache(maxsize=256)(partial(System, grid))
-        self.simulations = 0
+        self.tally = tally or Tally()
 
     def letting_slip(self, allowance_mva: float) -> Bench:
         """The same, but that units up to this rating in all may lose synchronism and trip."""
         study = self.grid.study
         simulation = study.simulation.model_copy(update={"slip_allowance_mva": allowance_mva})
-        return Bench(Grid(self.grid.case, study.model_copy(update={"simulation": simulation})), self.criteria)
+        return Bench(
+            Grid(self.grid.case, study.model_copy(update={"simulation": simulation})), self.criteria, self.tally
+        )
 
     def outcomes(
         self, runs: Sequence[tuple[Event, Shedding]], keep: Keep = Keep(), end_s: float | None = None
     ) -> Iterator[Outcome]:
         """In the order given."""
-        self.simulations += len(runs)
+        self.tally.runs += len(runs)
         experiments = [Experiment(self.system(event), shedding) for event, shedding in runs]
         return run_each(experiments, end_s or self.end_s, replace(keep, flux_levels=self.criteria.flux_levels))
 

@@ -61,8 +61,9 @@ def assess_planning(
         covered, drawn = _covered(
             examiner, scheme, replays, _narrower(examiner, scheme, asked, made_for) if missed else asked
         )
-        if missed:  # the smallest failure is shown in ANDES too
-            drawn += replays.scenarios(scheme, [trial.event for trial in asked.failing[:1]])
+        if missed:  # the smallest failure of each sort is shown in ANDES too
+            smallest = {bool(trial.event.errors): trial.event for trial in reversed(asked.failing)}
+            drawn += replays.scenarios(scheme, list(smallest.values()))
         scenarios = [*replays.scenarios(scheme, setup.events), *drawn]
         result = _concluded(examiner, scheme, scenarios, asked, covered, missed)
         return with_beyond(result, examiner.screen_for(scheme), replays)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.bench import Bench, Tally
 from ufls_toolkit.assessment.beyond import FastestRelay, Screen
 from ufls_toolkit.assessment.blocks import Blocks
 from ufls_toolkit.model.case import Case
@@ -35,6 +35,7 @@ class Setup:
     study: Study
     notes: list[Note] = field(default_factory=list)
     given_dyr: tuple[DyrRecord, ...] = ()  # the dynamic data as it was read
+    tally: Tally = field(default_factory=Tally)
 
     def __post_init__(self) -> None:
         self.criteria = self.study.resolved_criteria(self.case.frequency_hz)
@@ -43,7 +44,10 @@ class Setup:
             raise InputError(
                 f"no unit of {self.case.name} has a usable machine or grid-forming model; is the dyr its own?"
             )
-        self.blocks, self.bench = Blocks(self.case, self.study, self.criteria), Bench(self.grid, self.criteria)
+        self.blocks, self.bench = (
+            Blocks(self.case, self.study, self.criteria),
+            Bench(self.grid, self.criteria, self.tally),
+        )
         self.screen = Screen(self.bench, FastestRelay.allowed(self.blocks))
         self.notes += [*self.case.notes, *model_notes(self.case), *self._study_notes()]
         self.set_aside: list[SetAside] = []

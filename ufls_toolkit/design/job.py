@@ -47,7 +47,7 @@ def design_on(
     how = result.search or DIRECT
     return replace(
         result,
-        search=replace(how, simulations=setup.bench.simulations),
+        search=replace(how, simulations=setup.tally.runs),
         versions=result.versions | (versions(how.engine) if how.method == "collocation" else {}),
         seconds=time.monotonic() - clock.started,
     ), Handover(result.scheme)

@@ -84,7 +84,9 @@ class Finder:
     def _bench(self, places: Places) -> Bench:
         base = self._setup
         return (
-            Bench(Grid(with_measures(base.case, merged(places)), base.study), base.criteria) if places else base.bench
+            Bench(Grid(with_measures(base.case, merged(places)), base.study), base.criteria, base.tally)
+            if places
+            else base.bench
         )
 
     def _tried(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> _Tried:
