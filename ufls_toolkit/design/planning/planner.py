@@ -34,10 +34,11 @@ Item = TypeVar("Item")
 _AIM_PU = 0.04 / 60
 _ROUNDS, _MEASURE_ROUNDS, _MOST_RANGES = 7, 3, 3
 _MOST_TAKEN = 12  # of the losses that fail in a round
-_CLEAR_SHARE = 0.35  # of the failures that the study allows: with more, the final test would too often fail
+_CLEAR_SHARE = 0.25  # of the failures that the study allows: with more, the final test would too often fail
+_MOST_NEAR_MISSES = 6
 _MENDABLE_SHARE = 0.06  # of the draws: with more failing, the range itself is too wide
 _MOSTLY_SHARE = 0.2  # of the draws: with more failing in voltage or angle, the design is no guide to the measures
-_SMALL_GRID = 300  # buses; there a round affords twice the final test's draws
+_PRACTICE_TIMES = ((100, 4), (600, 2), (math.inf, 1))  # up to so many buses, a round affords so many final tests
 _FEWEST_PRACTISED = 128
 _PROBED_FAILING, _PROBED_PASSING = 24, 8
 _LATER_EFFORT = 0.5
@@ -153,16 +154,22 @@ class Planner:
             if last.holds and (best is None or len(last.failing) <= len(best.failing)):
                 best = last
             allowed = (1 - self._examiner.planning.pass_share) * last.fresh.runs
-            if (last.holds and len(last.failing) <= _CLEAR_SHARE * allowed) or self._clock.is_up():
+            if (last.holds and len(last.failing) <= _CLEAR_SHARE * (allowed + 1)) or self._clock.is_up():
                 break
             new = [trial.event for trial in last.failing if trial.event not in self.working_set.hopeless]
-            self.working_set.take_in(_evenly(new, _MOST_TAKEN))
+            self.working_set.take_in([*_evenly(new, _MOST_TAKEN), *self._near_misses(last)])
             extended = self._extended_for(last)
             if not (new or extended):
                 break
             scheme = self.setup.blocks.scheme(last.design)
             needs_search = not (extended and all(t.assessment.passed for t in self.setup.bench.trials(scheme, new)))
         return best or last
+
+    def _near_misses(self, practised: Attempt) -> list[Event]:
+        """They show where the next draws will fail."""
+        passing = (trial for trial in practised.fresh.trials if trial.assessment.passed)
+        nearest = sorted(passing, key=lambda trial: trial.assessment.frequency_margin_hz)[:_MOST_NEAR_MISSES]
+        return [trial.event for trial in nearest if trial.assessment.frequency_margin_hz < aim_hz(self.setup) / 2]
 
     def _searched(self, top: float, start: Design | Point, effort: float) -> Attempt:
         """With measures for what the search leaves failing in voltage or angle. What fails even then is hopeless."""
@@ -205,7 +212,8 @@ class Planner:
     def _practised(self, attempt: Attempt) -> Attempt:
         scheme = self.setup.blocks.scheme(attempt.design)
         examiner, top, draws = self._examiner, attempt.fresh.imbalance, self._examiner.planning.draws
-        count = max(2 * draws, _FEWEST_PRACTISED) if len(self.setup.grid.buses) <= _SMALL_GRID else draws
+        times = next(times for buses, times in _PRACTICE_TIMES if len(self.setup.grid.buses) <= buses)
+        count = max(times * draws, _FEWEST_PRACTISED)
         self._tests += 1
         contingencies = examiner.contingencies(scheme, top)
         fresh = examiner.practice_test(scheme, top, self._tests, count, _MOST_TAKEN - 1)
