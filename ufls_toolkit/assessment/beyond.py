@@ -82,7 +82,7 @@ class Screen:
             hz = outcome.metered_hz[:, outcome.experiment.system.inside[list(loads.metered)]]
             if time_s <= self.relay.opens_s(outcome.envelope.time_s, hz, event.errors or DataErrors()):
                 self._known[event] = found
-        return {event: found for event in events if (found := self._known[event])}
+        return {event: beyond for event in events if (beyond := self._known[event])}
 
     def confirmed(self, found: SetAside, unshed: Trajectory) -> bool:
         """Whether ANDES's run gives way as the simulator's did. The smallest such loss is on the very edge, so the two

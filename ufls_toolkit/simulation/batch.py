@@ -1,30 +1,21 @@
-"""Up to eight experiments on one grid: into the kernel's arrays, and back."""
+"""Up to eight experiments on one grid, as the kernel's arrays."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ufls_toolkit.model.case import Complexes, Floats
-from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, Trip
 from ufls_toolkit.simulation.device_table import device_table
 from ufls_toolkit.simulation.experiment import Experiment, Keep, Outcome, Snapshots
 from ufls_toolkit.simulation.kernel import arrays
-from ufls_toolkit.simulation.kernel.arrays import End
 from ufls_toolkit.simulation.kernel.clock import FIRST_STEP_SHARE
 from ufls_toolkit.simulation.kernel.device_code import ROWS_PER_STATE
 from ufls_toolkit.simulation.kernel.vectors import LANES, lanes_array
+from ufls_toolkit.simulation.readout import Readout
 from ufls_toolkit.simulation.relay_table import relay_table
 from ufls_toolkit.simulation.wiring import meter_rates
-
-_FAILURES = {
-    End.VOLTAGE_COLLAPSE: FailureKind.VOLTAGE_COLLAPSE,
-    End.LOSS_OF_SYNCHRONISM: FailureKind.LOSS_OF_SYNCHRONISM,
-    End.FREQUENCY_COLLAPSE: FailureKind.FREQUENCY_COLLAPSE,
-    End.UNSOLVED_NETWORK: FailureKind.NO_CONVERGENCE,
-    End.UNRESOLVED_UNIT: FailureKind.NO_CONVERGENCE,
-}
 
 
 def _lanes(values: Sequence[np.ndarray | Sequence[float]]) -> Floats:
@@ -35,22 +26,6 @@ def _lanes(values: Sequence[np.ndarray | Sequence[float]]) -> Floats:
     array = lanes_array(*stacked.shape[:-1])
     array[:] = stacked
     return array
-
-
-def _cut(asked: Floats, taken: Floats) -> Floats:
-    """The share of each block that was gone already when it opened."""
-    return (asked - taken) / np.where(asked, asked, 1.0)
-
-
-def _trips(experiment: Experiment, taken: Floats, opened_s: Floats) -> Iterator[Trip]:
-    """The blocks and the undervoltage stages that opened, in the order of time, with the fraction that each took."""
-    system, blocks, first_stage = experiment.system, experiment.shedding.blocks, len(experiment.shedding.load)
-    of_loads = opened_s[: first_stage + len(system.undervoltage.load)]
-    for k in np.argsort(of_loads, kind="stable")[: np.isfinite(of_loads).sum()].tolist():
-        if k < len(blocks):
-            yield Trip(blocks[k].at_most(float(taken[k])), float(opened_s[k]))
-        elif k >= first_stage:
-            yield system.undervoltage.trip(system.case, k - first_stage, float(taken[k]), float(opened_s[k]))
 
 
 class Batch:
@@ -188,89 +163,6 @@ class Batch:
                 snapshots.signals.append(devices.new[:, lane].copy())
 
     def outcome(self, lane: int) -> Outcome:
-        grid, experiment, records = self._grid, self._experiments[lane], self.arrays.records
-        settings, nominal_hz, end = grid.study.simulation, grid.case.frequency_hz, records.ends[lane]
-        time_s = np.round(settings.event_s + settings.step_s * np.arange(end["row"] + 1), 9)
         relays = self.arrays.relays.table[lane, self._relay_places[lane]]
-        opened_s = np.round(relays["opened_s"] + settings.event_s, 9)
-        count, system = len(experiment.shedding.load), experiment.system
-        stages = slice(count, count + len(system.undervoltage.load))
-        taken = relays["fraction"] * np.isfinite(opened_s)
-        blocks_mw = float(experiment.shedding.mw @ np.isfinite(opened_s[:count]))
-        cut = _cut(experiment.shedding.fraction, relays["fraction"][:count])
-        undervoltage_mw = max(float(system.undervoltage.demand_mw @ taken[stages] - experiment.shedding.mw @ cut), 0.0)
-        low, low_bus, high, high_bus = records.envelope[: 4 * len(time_s), lane].reshape(-1, 4).T
-        judged = system.judged.at_step_ups[records.flux_buses]
-        flux = records.flux[:, lane].reshape(-1, len(records.flux_levels) + 1)[judged]
-        flux_buses = records.flux_buses[judged]
-        final_v = self.arrays.devices.new[: len(grid.buses), lane].copy()
-        envelope = Envelope(
-            time_s,
-            nominal_hz * (1 + low),
-            grid.buses[low_bus.astype(int)],
-            nominal_hz * (1 + high),
-            grid.buses[high_bus.astype(int)],
-            grid.buses[flux_buses],
-            flux[:, 0],
-            flux[:, 1:].T,
-            blocks_mw + undervoltage_mw,
-            self._failure(lane),
-            system.judged.sag(final_v, grid.buses),
-            grid.flux_credit[flux_buses],
-            float(np.r_[time_s, np.inf][int(records.sag_began[0, lane])]),
-        )
-        metered_hz = nominal_hz * (1 + records.samples[lane, : len(time_s), : len(self._metered)].astype(float))
-        trajectory = self._trajectory(lane, envelope, relays, opened_s) if self._every else None
-        snapshots, steps = self._snapshots[lane], int(self.arrays.clock[arrays.STEPS_TAKEN, lane])
-        load_angle_deg = np.zeros(len(grid.unit_names))
-        load_angle_deg[grid.modelled] = np.degrees(records.load_angles[:, lane])
-        return Outcome(
-            experiment,
-            envelope,
-            opened_s[:count],
-            final_v,
-            trajectory,
-            snapshots,
-            metered_hz,
-            steps,
-            load_angle_deg,
-            opened_s[stages],
-            undervoltage_mw,
-        )
-
-    def _failure(self, lane: int) -> Failure | None:
-        grid, end = self._grid, self.arrays.records.ends[lane]
-        time_s = round(grid.study.simulation.event_s + float(end["time_s"]), 9)
-        if end["kind"] == End.RUNNING:
-            return None
-        kind, place = _FAILURES[End(end["kind"])], int(end["place"])
-        if end["kind"] in (End.LOSS_OF_SYNCHRONISM, End.UNRESOLVED_UNIT):
-            member = grid.modelled[place]
-            return Failure(kind, time_s, int(grid.buses[grid.wiring.terminals[member]]), grid.unit_names[member])
-        return Failure(kind, time_s, int(grid.buses[place]))
-
-    def _trajectory(self, lane: int, envelope: Envelope, relays: np.ndarray, opened_s: Floats) -> Trajectory:
-        """Its first row is the steady state at time 0."""
-        grid, experiment, n = self._grid, self._experiments[lane], len(self._grid.buses)
-        time_s, inside = np.r_[0.0, envelope.time_s[:: self._every]], np.flatnonzero(experiment.system.inside)
-        samples, rows = self.arrays.records.samples[lane, :, len(self._metered) :], np.r_[0, np.arange(len(time_s) - 1)]
-        nominal_hz, machines = np.float32(grid.case.frequency_hz), len(grid.machines)
-
-        gone_s = np.where(experiment.system.share > 0, np.inf, grid.study.simulation.event_s)
-        tripped_s = np.full(len(gone_s), np.inf)
-        tripped_s[grid.modelled] = np.round(self.arrays.units.tripped_s[lane] + grid.study.simulation.event_s, 9)
-        plain = relays["unit"] < -1
-        np.minimum.at(tripped_s, -2 - relays["unit"][plain], opened_s[plain])
-        out = np.where(time_s[:, None] > np.minimum(gone_s, tripped_s)[grid.machines], np.float32("nan"), np.float32(0))
-        return Trajectory(
-            time_s,
-            grid.buses[inside],
-            nominal_hz + nominal_hz * samples[np.ix_(rows, n + inside)],
-            samples[np.ix_(rows, inside)],
-            tuple(grid.unit_names[row] for row in grid.machines),
-            nominal_hz + nominal_hz * samples[rows, 2 * n : 2 * n + machines] + out,
-            np.degrees(samples[rows, 2 * n + machines :]) + out,
-            tuple(_trips(experiment, relays["fraction"], opened_s)),
-            tuple((grid.unit_names[k], float(tripped_s[k])) for k in np.argsort(tripped_s) if tripped_s[k] < np.inf),
-            envelope.failure,
-        )
+        readout = Readout(self.arrays, lane, self._experiments[lane], relays, len(self._metered))
+        return readout.outcome(self._snapshots[lane], self._every)
