@@ -46,7 +46,7 @@ def one(data: Path, name: str, method: str, form: str = "compact") -> Figures:
     started = cpu_s()
     if method != "even":
         return Figures.of(design_on(setup, mark)[0], *marks[0])
-    scheme = least_even(setup.bench, setup.blocks, setup.events, [setup.blocks.top_hz], 4)
+    scheme = least_even(setup.simulator, setup.blocks, setup.events, [setup.blocks.top_hz], 4)
     return Figures.of(replay_on(setup, scheme, mark), *marks[0])
 
 

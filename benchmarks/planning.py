@@ -18,7 +18,7 @@ from measure import apart, cpu_s, peak_mb
 from pairs import pairs
 
 import ufls_toolkit as ufls
-from ufls_toolkit.assessment.examiner import Examiner
+from ufls_toolkit.assessment.planning_tests import PlanningTests
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.validation.andes.replay import replay
@@ -55,9 +55,9 @@ def study(name: str, files: tuple[Path | str, ...]) -> tuple[list[str], list[str
 
     other_seed = result.study.planning.model_copy(update={"seed": OTHER_SEED})
     setup = Setup(result.case, result.study.model_copy(update={"planning": other_seed}))
-    other, started = Examiner(setup).final_test(result.scheme), cpu_s()
+    other, started = PlanningTests(setup).final_test(result.scheme), cpu_s()
     longest = max(result.scenarios, key=lambda scenario: scenario.verdict.trajectory.time_s[-1])
-    replay(setup.case, longest.event, result.scheme, setup.study, setup.bench.end_s)
+    replay(setup.case, longest.event, result.scheme, setup.study, setup.simulator.end_s)
     cost = [f"{seconds:,.0f}", f"{seconds / (cpu_s() - started):.0f}", f"{megabytes:,.0f}"]
 
     asked, beyond = coverage.asked, sum(each.beyond is not None for each in result.contingencies)

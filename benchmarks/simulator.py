@@ -116,7 +116,9 @@ def step_error(data: Path) -> None:
         trips, runs = [{"trip": f"{unit.bus}:{unit.id}"} for unit in largest.itertuples()], []
         for step_s in (Study().simulation.step_s, FINE_STEP_S):
             on = Setup.of(case, Study.model_validate({"disturbance": trips, "simulation": {"step_s": step_s}}))
-            experiments = [Experiment(on.bench.system(event), Shedding.of(on.grid, Scheme())) for event in on.events]
+            experiments = [
+                Experiment(on.simulator.system(event), Shedding.of(on.grid, Scheme())) for event in on.events
+            ]
             runs.append(run_all(experiments, 10.0, Keep(round(Study().simulation.step_s / step_s))))
         both = [(a, b) for a, b in zip(*runs, strict=True) if not (a.envelope.failure or b.envelope.failure)]
         if both:
@@ -137,7 +139,7 @@ def _batch(files: tuple[Path, ...], with_andes: bool) -> tuple[int, float, float
         load_case(files[0], files[1:]), Study.model_validate({"generate": generate, "simulation": simulation})
     )
     scheme = ladder(setup, 0.12)
-    experiments = [Experiment(setup.bench.system(event), Shedding.of(setup.grid, scheme)) for event in setup.events]
+    experiments = [Experiment(setup.simulator.system(event), Shedding.of(setup.grid, scheme)) for event in setup.events]
     run_all(experiments[:1], 1.1)
     started = cpu_s()
     outcomes = run_all(experiments, 61.0)

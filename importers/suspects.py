@@ -11,7 +11,7 @@ from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import BusKind, Case, labels
 from ufls_toolkit.powerflow.controls import live_part
 from ufls_toolkit.powerflow.network import energised
-from ufls_toolkit.scenario.records import unit_records
+from ufls_toolkit.scenario.dynamics.records import unit_records
 
 _MARGIN_MVA = 0.1  # above what rounding and a solver's tolerance leave
 

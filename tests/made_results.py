@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ufls_toolkit.model.case import Case, SourceFile, table
-from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh, Rival, SetAside
+from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh, OtherScheme, SetAside
 from ufls_toolkit.model.criteria import assess
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Measure
@@ -113,7 +113,7 @@ def made_planning(standing="pass", name="BUS"):
     test = Fresh(0.25, tuple(trial(f"draw {k}", k / 300) for k in range(300)), drawn)
     above = (Event(f"{name} import", lost_mw=4000.0), Event("plant 88", lost_mw=2600.0))
     coverage = Coverage(
-        9000.0, test, test, (Rival("Even ladder", base.scheme, test),), above_range=above, losses_mw=100
+        9000.0, test, test, (OtherScheme("Even ladder", base.scheme, test),), above_range=above, losses_mw=100
     )
     blocks = [Block(2 + k, "1", 1, 59.5 - k / 100, 20.0 if k % 9 == 0 else 0.1, 0.05, 0.3, 30.0) for k in range(90)]
     notes = [Note(f"Remark {k} on the case. " + "It goes on at length. " * 8, warning=k % 3 == 0) for k in range(39)]

@@ -44,13 +44,13 @@ class Series(NamedTuple):
 
 @dataclass(slots=True)
 class ProfileRow:
-    """One period of a profile. With a `fault` it cannot be set up."""
+    """One period of a profile. With a `problem` it cannot be set up."""
 
     moment: Moment
     line: int
     values: dict[Series, float] = field(default_factory=dict)
     running: dict[str, bool] = field(default_factory=dict)  # by BUS[:ID]
-    fault: str = ""
+    problem: str = ""
 
 
 def profile_path(profile: FilePath) -> Path:
@@ -63,7 +63,7 @@ def profile_path(profile: FilePath) -> Path:
 def read_profile(
     path: FilePath, date_order: str | None = None, timezone: str | None = None
 ) -> tuple[list[ProfileRow], list[Note]]:
-    """The periods in order of time. A missing value is never filled in: its period gets a fault."""
+    """The periods in order of time. A missing value is never filled in: its period gets a problem."""
     table = read_table(path, (), (*_TIMES, *_USUAL))
     clock, columns, switches, notes = _columns(table)
     rows = table.rows
@@ -84,13 +84,13 @@ def read_profile(
                     raise row.error(f"the {series} is given twice for {moment.label}")
                 step.values[known.setdefault(series, series)] = value
             elif not table.has("bus") and not table.has("area"):
-                step.fault = f"the profile has no value for the {series}"
+                step.problem = f"the profile has no value for the {series}"
         _switch(row, step, switches)
     ordered = [steps[moment] for moment in sorted(steps)]
     notes += _mark_missing(ordered, bool(columns))
     if not any(step.values or step.running for step in ordered) and columns:
         raise table.error("has no value in any row", table.header_line)
-    if faulty := [step.moment.label for step in ordered if step.fault]:
+    if faulty := [step.moment.label for step in ordered if step.problem]:
         notes.append(Note(f"Values are missing at {some(faulty, 4)}. None is filled in, so these periods fail.", True))
     return ordered, [*table.notes, *notes, *time_notes, *gap_notes([step.moment for step in ordered])]
 
@@ -179,7 +179,7 @@ def _switch(row: Row, step: ProfileRow, switches: dict[str, str]) -> None:
     for name, unit in switches.items():
         text = row.text(name, "").casefold()
         if text in _MISSING:
-            step.fault = f"the profile has no status for unit {unit}"
+            step.problem = f"the profile has no status for unit {unit}"
         elif (flag := _FLAGS.get(re.sub(r"[.,]0+$", "", text))) is None:
             raise row.error(f"{name} is {row.text(name)!r}; write 1 for in service or 0 for out")
         else:
@@ -202,8 +202,8 @@ def _mark_missing(steps: list[ProfileRow], valued: bool) -> list[Note]:
         here = {series[:3]: series for series in step.values}
         absent = [f"the {series}" for key, series in begun.items() if key not in here]
         if absent or (valued and not here):
-            step.fault = step.fault or f"the profile has no value for {some(absent, 3) or 'this time'}"
-        late += [str(series) for key, series in here.items() if key not in begun and before and not before.fault]
+            step.problem = step.problem or f"the profile has no value for {some(absent, 3) or 'this time'}"
+        late += [str(series) for key, series in here.items() if key not in begun and before and not before.problem]
         begun |= here
     text = f"The profile starts late for the {some(late, 3)}; until then the wider values or the case's own hold."
     return [Note(text, warning=True)] if late else []

@@ -15,7 +15,7 @@ from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.roles import SCOPES, sheds_on_frequency
 from ufls_toolkit.model.scheme import OTHER_NOMINAL, Block, Scheme, TransferTrip
 from ufls_toolkit.model.scopes import loads_in_scope, wildcard_notes
-from ufls_toolkit.scenario.protection import transferred_units
+from ufls_toolkit.scenario.dynamics.protection import transferred_units
 
 _REPLAYED = re.compile(f"(LDS[H3]|DLSH)({'|'.join(SCOPES)})")
 _DLSH = (
@@ -38,19 +38,19 @@ def is_relay(record: DyrRecord) -> bool:
     return bool(_REPLAYED.fullmatch(record.model))
 
 
-def threshold_fault(threshold_hz: float, nominal_hz: float) -> str:
+def threshold_error(threshold_hz: float, nominal_hz: float) -> str:
     """Why a relay with this threshold would shed in the steady state, or never; empty when it is sound."""
     if _LOWEST_THRESHOLD * nominal_hz <= threshold_hz < nominal_hz:
         return ""
     return f"a threshold of {threshold_hz:g} Hz does not fit the case's {nominal_hz:g} Hz. {OTHER_NOMINAL}"
 
 
-def setting_fault(
+def setting_error(
     threshold_hz: float, pickup_s: float, breaker_s: float, fraction: float, rate_hz_s: float, nominal_hz: float
 ) -> str:
     """Why no relay can have this setting on this grid; empty when it is sound."""
-    if fault := threshold_fault(threshold_hz, nominal_hz):
-        return fault
+    if problem := threshold_error(threshold_hz, nominal_hz):
+        return problem
     if not 0 <= fraction <= 1:
         return f"the fraction {fraction:g} is not between 0 and 1 (write 0.2 for 20 %)"
     if not (0 <= pickup_s <= 3600 and 0 <= breaker_s <= _LONGEST_BREAKER_S):
@@ -177,6 +177,6 @@ def _stages(record: DyrRecord, nominal_hz: float) -> list[_Stage]:
         ]
     armed = [stage for stage in stages if stage[1] and (stage[4] or _has_transfer(record))]
     for stage in armed:
-        if fault := setting_fault(*stage[1:], nominal_hz):
-            raise _refusal(record, fault)
+        if problem := setting_error(*stage[1:], nominal_hz):
+            raise _refusal(record, problem)
     return armed

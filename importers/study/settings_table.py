@@ -6,7 +6,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
-from ufls_toolkit.importers.psse.relay_records import setting_fault
+from ufls_toolkit.importers.psse.relay_records import setting_error
 from ufls_toolkit.importers.study.loads import device_id
 from ufls_toolkit.importers.study.settings_cells import SettingsCells
 from ufls_toolkit.importers.study.stage_numbers import stage_numbers
@@ -78,8 +78,8 @@ class _Reader:
         times = (cells.number(row, "threshold_hz"), cells.number(row, "pickup_s"), cells.number(row, "breaker_s"))
         fraction = cells.number(row, "fraction") if "fraction" in cells.heading else self._share(row, bus, id_)
         rate_hz_s = abs(cells.optional(row, "rate_hz_s"))  # a fall, which is written with either sign
-        if fault := setting_fault(*times, fraction, rate_hz_s, self._nominal_hz):
-            raise row.error(fault)
+        if problem := setting_error(*times, fraction, rate_hz_s, self._nominal_hz):
+            raise row.error(problem)
         if not 0 <= (block_pu := cells.optional(row, "undervoltage_block_pu")) < 1:
             raise row.error(
                 f"an undervoltage inhibit of {block_pu:g} pu is not from 0 to below 1; "

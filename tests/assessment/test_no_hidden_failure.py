@@ -100,7 +100,7 @@ def test_a_users_own_disturbance_is_never_beyond_load_shedding():
 def test_what_andes_does_not_confirm_is_not_beyond_load_shedding(monkeypatch):
     def lasting(self, scheme, events):
         quiet = (replace(event, generators=()) if event.generators else event for event in events)
-        return [run.trajectory for run in self._setup.bench.runs(scheme, list(quiet))]
+        return [run.trajectory for run in self._setup.simulator.runs(scheme, list(quiet))]
 
     monkeypatch.setattr(Replays, "trajectories", lasting)
     result = judged(spokes(), ladder(spokes(), range(7), 0.04), draws=10, **IN_ANDES)
@@ -140,7 +140,7 @@ def test_units_are_held_to_their_maximum_output_unless_the_study_says_otherwise(
 @pytest.mark.parametrize("fault", ["collapse", "drift"])
 def test_simulators_that_disagree_give_no_pass(monkeypatch, fault):
     def other(self, scheme, events):
-        runs = [run.trajectory for run in self._setup.bench.runs(scheme, events)]
+        runs = [run.trajectory for run in self._setup.simulator.runs(scheme, events)]
         broken = {"failure": Failure(FailureKind.VOLTAGE_COLLAPSE, 30.0, 1)}
         changes = (broken if fault == "collapse" else {"frequency_hz": run.frequency_hz + 0.06} for run in runs)
         return [replace(r, **c) if e.lost_mw > 120 else r for e, r, c in zip(events, runs, changes, strict=True)]

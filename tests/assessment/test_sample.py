@@ -12,29 +12,29 @@ from scipy.stats import binom
 from weak_grids import grid, judged, planning
 
 import ufls_toolkit as ufls
-from ufls_toolkit.assessment.bench import Bench
-from ufls_toolkit.assessment.examiner import Examiner, sampled
+from ufls_toolkit.assessment.planning_tests import PlanningTests, sampled
 from ufls_toolkit.assessment.shortfalls import shortfalls
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.model.coverage import SetAside, Trial
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.study import Planning
 from ufls_toolkit.model.trajectory import Failure, FailureKind
-from ufls_toolkit.scenario.sample import ERRORS
+from ufls_toolkit.scenario.contingencies.sample import ERRORS
 
 PASS, FAIL = (Assessment((), 59, 60, 0, end) for end in (None, Failure(FailureKind.FREQUENCY_COLLAPSE, 9.0, 1)))
 
 
 @pytest.fixture(scope="module")
 def isle():
-    return Examiner(setup_of("isle", extends="planning"))
+    return PlanningTests(setup_of("isle", extends="planning"))
 
 
 def test_the_imbalance_is_load_less_generation_over_load(isle):
     case, (top, *_) = isle.setup.case, isle.listed.within(0.25)
     load_mw, left_mw = case.net_demand().real.sum(), case.generators["p_mw"].sum() * (1 - top.deficit)
     assert (load_mw - left_mw) / load_mw == pytest.approx(0.25) and top.lost_mw > 0.255 * load_mw
-    plain = Examiner(setup_of("isle", planning={"count_losses": False}))
+    plain = PlanningTests(setup_of("isle", planning={"count_losses": False}))
     assert next(iter(plain.listed.within(0.25))).lost_mw == pytest.approx(0.25 * load_mw)
 
 
@@ -52,7 +52,7 @@ def test_every_unit_and_plant_of_a_hundredth_is_listed_with_a_deficit_at_every_s
 
 def test_only_the_largest_forty_of_a_kind_are_listed():
     units = [(1, 20.0 + k / 10, 40.0) for k in range(50)]
-    listed = Examiner(setup_of(grid(units, [(2, 1122.5, 0.0)], [(1, 2, 0.005)]), planning={})).listed
+    listed = PlanningTests(setup_of(grid(units, [(2, 1122.5, 0.0)], [(1, 2, 0.005)]), planning={})).listed
     assert [e.label for e, kind in listed.within(0.25).items() if kind == "unit"] == [
         f"1:{k}" for k in range(50, 10, -1)
     ]
@@ -78,9 +78,9 @@ def test_draws_keep_to_their_ranges_and_span_them(isle, top, seed):
 
 
 def test_sets_are_spread_over_the_grid_and_take_large_units_too():
-    examiner, random = Examiner(setup_of(ring(96), planning={})), np.random.default_rng(0)
-    sets = [e for e in islice(examiner.sample.draws(0.25, random), 400) if len(e.generators) >= 8]
-    output = examiner.listed.output_mw
+    tests, random = PlanningTests(setup_of(ring(96), planning={})), np.random.default_rng(0)
+    sets = [e for e in islice(tests.sample.draws(0.25, random), 400) if len(e.generators) >= 8]
+    output = tests.listed.output_mw
 
     def fullest_arc(rows):
         return np.convolve(np.tile(np.isin(np.arange(48), rows), 2), np.ones(12), "valid").max() / len(rows)
@@ -110,13 +110,13 @@ def test_the_bound_is_true_on_a_stand_in_whose_pass_rate_is_known(true_share):
 
 
 def test_the_final_test_runs_once_on_draws_that_the_design_never_saw_and_replay_repeats_it(monkeypatch):
-    seen, outcomes = [], Bench.outcomes
+    seen, outcomes = [], Simulator.outcomes
 
     def recording(self, runs, *arguments, **options):
         seen.extend(event for event, _ in runs)
         return outcomes(self, runs, *arguments, **options)
 
-    monkeypatch.setattr(Bench, "outcomes", recording)
+    monkeypatch.setattr(Simulator, "outcomes", recording)
     result = ufls.design_scheme(ring(), study=planning(draws=30))
     final = [trial.event for trial in result.fresh.trials]
     start = seen.index(final[0])

@@ -26,7 +26,7 @@ def far_unit(mva, v_pu, count=1):
 @pytest.mark.parametrize(("mva", "count", "is_judged"), [(20.0, 1, False), (21.0, 1, True), (20.0, 4, True)])
 def test_volts_per_hertz_is_judged_at_large_units_and_plants(mva, count, is_judged):
     on = setup_of(far_unit(mva, 1.0, count), planning={}, criteria={"name": "prc-006"}, disturbance=[{"deficit": 0.1}])
-    assert on.bench.system(on.events[0]).judged.at_step_ups.tolist() == [True, is_judged]
+    assert on.simulator.system(on.events[0]).judged.at_step_ups.tolist() == [True, is_judged]
     assert any("and so not at" in note.text for note in on.notes) != is_judged
 
 
@@ -47,6 +47,6 @@ def test_a_load_below_the_least_voltage_from_the_start_may_not_fall_much_further
     case = grid([(1, 200.0, 300.0), (2, 50.0, 70.0)], [(1, 150.0, 0.0), (3, 100.0, 60.0)], [(1, 2, 0.3), (2, 3, 0.21)])
     on = setup_of(case, disturbance=[{"deficit": 0.01}, {"trip": "2"}], planning={}, criteria={"duration_s": 3})
     start_pu = on.case.buses["vm_pu"].iloc[2]
-    slight, deep = (trial.assessment.margins[-1] for trial in on.bench.trials(Scheme(), on.events))
+    slight, deep = (trial.assessment.margins[-1] for trial in on.simulator.trials(Scheme(), on.events))
     assert start_pu < 0.85 and slight.margin > 0 > deep.margin
     assert (deep.bus, deep.bound) == (3, pytest.approx(start_pu - 0.1))

@@ -18,7 +18,7 @@ from ufls_toolkit import design_scheme
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.design.collocation import engine_gekko
 from ufls_toolkit.design.collocation import optimise as module
-from ufls_toolkit.design.collocation.engine_gekko import GekkoProgram, gekko_fault
+from ufls_toolkit.design.collocation.engine_gekko import GekkoProgram, gekko_error
 from ufls_toolkit.design.collocation.optimise import optimise
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.errors import InputError
@@ -27,7 +27,7 @@ from ufls_toolkit.simulation.simulator import Keep, run_all
 
 
 def solve(on, engine="casadi"):
-    return optimise(on.bench.system(on.events[0]), on.blocks, on.criteria, ~on.blocks.critical, engine, Clock())
+    return optimise(on.simulator.system(on.events[0]), on.blocks, on.criteria, ~on.blocks.critical, engine, Clock())
 
 
 @needs_gekko
@@ -54,9 +54,9 @@ def test_both_engines_reach_the_same_optimum_and_leave_no_model_on_disk(tmp_path
 @pytest.fixture
 def fresh_trial():
     """GEKKO is tried again, in the test and after it."""
-    gekko_fault.cache_clear()
+    gekko_error.cache_clear()
     yield
-    gekko_fault.cache_clear()
+    gekko_error.cache_clear()
 
 
 @needs_gekko
@@ -64,14 +64,14 @@ def test_gekko_runs_whatever_the_temporary_folder_is_called(tmp_path, monkeypatc
     folder = tmp_path / "Łódź & 電力"  # no code page of Windows holds all of it
     folder.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
-    assert gekko_fault() == ""
+    assert gekko_error() == ""
     assert list(folder.iterdir()) == []
 
 
 @needs_gekko
 def test_an_option_that_ipopt_refuses_is_named_in_plain_words(monkeypatch, fresh_trial):
     monkeypatch.setattr(engine_gekko, "linear_solver_options", lambda: {"ma99_pivot_order": 3})
-    assert gekko_fault() == "the IPOPT in this version of GEKKO refuses the option ma99_pivot_order"
+    assert gekko_error() == "the IPOPT in this version of GEKKO refuses the option ma99_pivot_order"
     with pytest.raises(InputError, match="ma99_pivot_order; use --engine casadi"):
         design_scheme("wscc9", trip="3", engine="gekko", replay=False)
 
@@ -79,7 +79,7 @@ def test_an_option_that_ipopt_refuses_is_named_in_plain_words(monkeypatch, fresh
 @needs_gekko
 def test_a_solver_that_finds_no_model_says_which_folder_to_change(monkeypatch, fresh_trial):
     monkeypatch.setattr(import_module("gekko").GEKKO, "_build_model", lambda _model: None)
-    assert f"cannot open files in the temporary folder {tempfile.gettempdir()} (set TMPDIR" in gekko_fault()
+    assert f"cannot open files in the temporary folder {tempfile.gettempdir()} (set TMPDIR" in gekko_error()
 
 
 SHELL = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]])"
@@ -158,7 +158,7 @@ def test_the_optimum_is_binary_ordered_and_true_to_the_simulator(case, trip, sol
     middles = (mesh.time_s[1:] + mesh.time_s[:-1]) / 2
     step, block = np.nonzero(np.diff(is_open, axis=0))
     script = Shedding.scripted(blocks.load[block], blocks.fraction[block], middles[step])
-    simulated = run_all([Experiment(on.bench.system(on.events[0]), script)], 10.0, Keep(every=1))[0].trajectory
+    simulated = run_all([Experiment(on.simulator.system(on.events[0]), script)], 10.0, Keep(every=1))[0].trajectory
     mean_hz = np.interp(mesh.time_s, simulated.time_s, simulated.frequency_hz.mean(axis=1))
     assert np.abs(seen["hz"].mean(axis=1) - mean_hz)[mesh.time_s > 2].max() < 0.1  # at steps of 0.5 s
 

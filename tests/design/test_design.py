@@ -10,8 +10,8 @@ import ufls_toolkit as ufls
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.model.case import table
-from ufls_toolkit.scenario.events import resolve
-from ufls_toolkit.scenario.losses import LossPicker
+from ufls_toolkit.scenario.contingencies.events import resolve
+from ufls_toolkit.scenario.contingencies.losses import LossPicker
 from ufls_toolkit.scenario.prepare import prepare_case
 
 QUICK = {"method": "direct", "replay": False, "compare": False}
@@ -172,7 +172,7 @@ def test_a_design_that_the_judge_fails_is_made_again_with_more_room(monkeypatch)
     on = setup_of(ring(), "3,9", criteria={"nadir_hz": 58.3}, solver=QUICK | {"replay": True})
 
     def judge(_, scheme, events):
-        runs = (run.trajectory for run in on.bench.runs(scheme, events))
+        runs = (run.trajectory for run in on.simulator.runs(scheme, events))
         return [replace(run, frequency_hz=run.frequency_hz - lower_hz) for run in runs]
 
     monkeypatch.setattr(Replays, "trajectories", judge)

@@ -11,7 +11,7 @@ from support import ufls as command
 from weak_grids import judged, planning, said
 
 import ufls_toolkit as ufls
-from ufls_toolkit.assessment.examiner import Examiner
+from ufls_toolkit.assessment.planning_tests import PlanningTests
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.importers.inputs import read_inputs
@@ -43,7 +43,7 @@ def test_the_errors_act_alike_in_both_simulators(isle):
     short = replace(
         on, study=on.study.model_copy(update={"criteria": on.study.criteria.model_copy(update={"duration_s": 12})})
     )
-    exact = next(iter(Examiner(on).listed.within(0.135)))
+    exact = next(iter(PlanningTests(on).listed.within(0.135)))
     plain, erring = Replays(short).scenarios(scheme, [exact, replace(exact, errors=errors)])
     assert erring.difference_hz < 0.003
     assert erring.replayed.assessment.shed_mw == pytest.approx(1.1 * plain.replayed.assessment.shed_mw)
@@ -53,7 +53,7 @@ def test_the_errors_act_alike_in_both_simulators(isle):
 
 def test_a_deficit_takes_the_same_share_of_output_and_inertia():
     on = setup_of(two_plants(droop=0), disturbance=[{"deficit": 0.05}], simulation=CONSTANT_POWER)
-    run = on.bench.runs(Scheme(), on.events)[0].trajectory
+    run = on.simulator.runs(Scheme(), on.events)[0].trajectory
     slope = np.polyfit(run.time_s[200:], run.frequency_hz[200:].mean(axis=1), 1)[0]
     assert on.events[0].lost_mw == pytest.approx(5)
     assert slope == pytest.approx(-60 * 5 / (2 * 0.95 * (5 * 200 + 3 * 100)), rel=0.01)
@@ -68,8 +68,8 @@ def test_a_pass_that_leans_on_a_sag_is_none():
     }
     scheme = Scheme((Block(1, "1", 1, 59.5, 0.1, 0.05, 0.3, 51.0),))
     plain, strict = (setup_of(weak, **impedance, **more) for more in ({}, {"planning": {}}))
-    assert plain.bench.trials(scheme, plain.events)[0].assessment.passed
-    assert "load voltage limit 0.850 pu: bus 2" in strict.bench.trials(scheme, strict.events)[0].assessment.reason
+    assert plain.simulator.trials(scheme, plain.events)[0].assessment.passed
+    assert "load voltage limit 0.850 pu: bus 2" in strict.simulator.trials(scheme, strict.events)[0].assessment.reason
 
 
 @pytest.fixture(scope="module")

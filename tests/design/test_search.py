@@ -57,7 +57,7 @@ def test_it_finds_what_exhaustive_search_finds(case, trips, nadir_hz):
     on = setup_of(case, *trips, criteria={"nadir_hz": nadir_hz}, relay=relay, stage=stages, **QUICK)
     designs = every_design(on.blocks)
     runs = [(event, on.blocks.shedding(on.blocks.plan(design))) for design in designs for event in on.events]
-    verdicts = map(on.bench.verdict, on.bench.outcomes(runs))
+    verdicts = map(on.simulator.verdict, on.simulator.outcomes(runs))
     shed = np.reshape(
         [v.shed_mw if v.passed and v.binding.margin >= 0.007 else np.inf for v in verdicts], (-1, len(trips))
     )
@@ -101,8 +101,8 @@ def test_it_keeps_to_volts_per_hertz_on_the_high_side_of_a_step_up():
     free = design_on(setup_of("wscc9", "3", **study(1.5)))[0]
     run = free.scenarios[0].verdict.trajectory
     on = setup_of("wscc9", "3", **study(float((run.voltage_pu * 60 / run.frequency_hz)[:, [0, 1, 3, 6]].max()) - 0.004))
-    assert set(on.grid.buses[on.bench.system(on.events[0]).judged.at_step_ups]) == {1, 2, 4, 7}
-    assert "volts per hertz" in on.bench.trials(free.scheme, on.events)[0].assessment.reason
+    assert set(on.grid.buses[on.simulator.system(on.events[0]).judged.at_step_ups]) == {1, 2, 4, 7}
+    assert "volts per hertz" in on.simulator.trials(free.scheme, on.events)[0].assessment.reason
     assert design_on(on)[0].passed
 
 
@@ -113,7 +113,7 @@ def about(request):
     stages.append({"fraction": 0.1, "pickup_s": 3, "longest_pickup_s": 15})
     study = {"criteria": {"name": "prc-006", "duration_s": 25}, "relay": {"common_thresholds": request.param}}
     on = setup_of(ring(), "3", "3,9", stage=stages, quota=[{"area": 1, "max_mw": 90}], **study)
-    tuner, members = Tuner(on.bench, on.blocks, on.events, Clock()), [Member(event) for event in on.events]
+    tuner, members = Tuner(on.simulator, on.blocks, on.events, Clock()), [Member(event) for event in on.events]
     point = tuner.improve(members, on.blocks.nothing(), 0.3)
     return tuner, members, tuner.lessons.surrogate(members, point)
 

@@ -14,7 +14,7 @@ from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.powerflow.network import admittance
-from ufls_toolkit.scenario.generators import generators_of
+from ufls_toolkit.scenario.dynamics.generators import generators_of
 from ufls_toolkit.scenario.prepare import prepare_case
 
 POINT = {"v": 1.02, "theta": 0.2, "p": 0.8, "q": 0.3}

@@ -12,7 +12,7 @@ from ufls_toolkit.devices.signals import Remark
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.powerflow.network import admittance, terminal_rows
-from ufls_toolkit.scenario.generators import generators_of
+from ufls_toolkit.scenario.dynamics.generators import generators_of
 from ufls_toolkit.scenario.prepare import prepare_case
 
 P0, Q0 = 0.6, 0.1

@@ -14,10 +14,10 @@ from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.scenario.generators import generators_of
-from ufls_toolkit.scenario.models import model_notes, model_uses
+from ufls_toolkit.scenario.dynamics.generators import generators_of
+from ufls_toolkit.scenario.dynamics.models import model_notes, model_uses
+from ufls_toolkit.scenario.dynamics.records import record_notes
 from ufls_toolkit.scenario.prepare import prepare_case
-from ufls_toolkit.scenario.records import record_notes
 from ufls_toolkit.simulation.simulator import simulate
 
 P0, SPEED0, STEP_S = 0.6, 0.86, 0.01  # the typical curve gives that speed at that power

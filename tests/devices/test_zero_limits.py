@@ -11,9 +11,9 @@ from ufls_toolkit.devices.library import MODELS
 from ufls_toolkit.devices.signals import Remark
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Simulation
-from ufls_toolkit.scenario.classical import classical_case
-from ufls_toolkit.scenario.headroom import with_headroom
-from ufls_toolkit.scenario.models import model_notes, unit_summary
+from ufls_toolkit.scenario.dynamics.classical import classical_case
+from ufls_toolkit.scenario.dynamics.headroom import with_headroom
+from ufls_toolkit.scenario.dynamics.models import model_notes, unit_summary
 from ufls_toolkit.simulation.simulator import simulate
 
 P0, TINY, LARGE = 0.6, 1e-9, 99.0

@@ -20,7 +20,7 @@ from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.scenario.measures import with_measures
+from ufls_toolkit.scenario.measures.apply import with_measures
 from ufls_toolkit.scenario.prepare import prepare_case
 from ufls_toolkit.simulation.simulator import simulate
 from ufls_toolkit.validation.andes.replay import replay

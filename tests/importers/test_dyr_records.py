@@ -12,8 +12,8 @@ from ufls_toolkit.importers.psse.relay_records import is_relay, scheme_from_dyr
 from ufls_toolkit.importers.suspects import suspect_data
 from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.roles import load_model
-from ufls_toolkit.scenario.feeders import load_records
-from ufls_toolkit.scenario.records import plain_of, record_notes
+from ufls_toolkit.scenario.dynamics.load_models import load_records
+from ufls_toolkit.scenario.dynamics.records import plain_of, record_notes
 
 MACHINES = "1 'GENCLS' 1 9.5 0 /\n2 'GENCLS' 1 3.3 0 /\n3 'GENCLS' 1 2.4 0 /\n"
 STEAM = "20 0.1 0 0.5 1 -1 1 0 0.2 0.3 0 7 0.7 0 0 0 0 0 0 0 0.0006 -0.0006 250"

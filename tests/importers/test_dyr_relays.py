@@ -14,7 +14,7 @@ from ufls_toolkit.importers.psse.relay_records import replaced_notes, scheme_fro
 from ufls_toolkit.importers.study.settings import read_settings
 from ufls_toolkit.model.event import DataErrors
 from ufls_toolkit.model.study import Disturbance
-from ufls_toolkit.scenario.records import record_notes
+from ufls_toolkit.scenario.dynamics.records import record_notes
 from ufls_toolkit.validation.andes.replay import replay
 
 UNITS = "".join(f"{bus} 'GENCLS' 1 5 0 /\n{bus} 'TGOV1' 1 0.05 0.5 1 0 2.1 7 0 /\n" for bus in (1, 2, 3))
@@ -57,7 +57,10 @@ def test_a_transfer_trip_opens_its_unit_in_both_simulators(case_with, record, un
     case = case_with(record, units=units)
     setup, scheme = set_up(case), scheme_from_dyr(case)[0]
     event = replace(setup.events[0], errors=DataErrors(threshold_hz=-0.05))
-    ours, theirs = setup.bench.runs(scheme, [event])[0].trajectory, replay(setup.case, event, scheme, setup.study, 2.5)
+    ours, theirs = (
+        setup.simulator.runs(scheme, [event])[0].trajectory,
+        replay(setup.case, event, scheme, setup.study, 2.5),
+    )
     for run in (ours, theirs):
         assert run.unit_trips == (("3:1", pytest.approx(run.trips[0].time_s - 0.05 + 0.3, abs=0.011)),)
 

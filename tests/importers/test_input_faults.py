@@ -264,10 +264,10 @@ def stand_in(monkeypatch):
 
         fake = SimpleNamespace(Popen=start, PIPE=subprocess.PIPE, TimeoutExpired=subprocess.TimeoutExpired)
         monkeypatch.setattr(import_module("gekko.gekko"), "subprocess", fake)
-        engine_gekko.gekko_fault.cache_clear()
+        engine_gekko.gekko_error.cache_clear()
 
     yield use
-    engine_gekko.gekko_fault.cache_clear()
+    engine_gekko.gekko_error.cache_clear()
 
 
 @pytest.mark.parametrize("solved_before", [False, pytest.param(True, marks=needs_gekko)])
@@ -290,7 +290,7 @@ def test_a_crash_of_gekkos_solver_is_called_one(tmp_path, stand_in, script, deta
         program.solve({}, 0.1, 30.0)
     program.close()
     assert ".json" not in str(caught.value)
-    assert "solver crashed" in engine_gekko.gekko_fault()
+    assert "solver crashed" in engine_gekko.gekko_error()
 
 
 def test_voltages_beside_stale_outputs_are_not_called_solved(tmp_path):

@@ -103,15 +103,15 @@ def test_a_date_in_three_columns(read):
 
 def test_gaps_are_told_and_never_filled(read):
     steps, notes = read("hour,load,der", "0,1,0", "1,,0", "2,1,#N/A", "5,1,0")
-    assert [bool(step.fault) for step in steps] == [False, True, True, False]
+    assert [bool(step.problem) for step in steps] == [False, True, True, False]
     assert ["missing at 01:00, 02:00" in notes[0].text, "after 02:00" in notes[1].text] == [True, True]
 
 
 def test_long_form_equals_wide_form(read):
     wide = read("Date;Hour;Load bus 5 (MW);Load bus 6 (MW)", "21.06.2026;1;10,5;20", "21.06.2026;2;11;")[0]
     long = read("time,bus,load_mw", "2026-06-21 01:00,5,10.5", "2026-06-21 02:00,5,11", "2026-06-21 01:00,6,20")[0]
-    assert [(s.moment, s.values, s.fault) for s in wide] == [(s.moment, s.values, s.fault) for s in long]
-    assert long[1].fault.endswith("load of bus 6")
+    assert [(s.moment, s.values, s.problem) for s in wide] == [(s.moment, s.values, s.problem) for s in long]
+    assert long[1].problem.endswith("load of bus 6")
 
 
 def test_units_and_percentages(read):

@@ -13,12 +13,12 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import ShuntRule, Simulation, Study
-from ufls_toolkit.scenario.equipment import equipment_of
-from ufls_toolkit.scenario.feeders import with_load_mix
-from ufls_toolkit.scenario.models import model_notes, model_uses
-from ufls_toolkit.scenario.own_models import own_models
-from ufls_toolkit.scenario.records import record_notes
-from ufls_toolkit.scenario.shunts import with_shunt_rules
+from ufls_toolkit.scenario.dynamics.equipment import equipment_of
+from ufls_toolkit.scenario.dynamics.load_models import with_load_mix
+from ufls_toolkit.scenario.dynamics.models import model_notes, model_uses
+from ufls_toolkit.scenario.dynamics.own_models import own_models
+from ufls_toolkit.scenario.dynamics.records import record_notes
+from ufls_toolkit.scenario.measures.shunts import with_shunt_rules
 from ufls_toolkit.simulation.adjoint import Probe, sensitivities
 from ufls_toolkit.simulation.experiment import Experiment, Keep, Shedding
 from ufls_toolkit.simulation.grid import Grid

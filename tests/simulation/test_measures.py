@@ -16,10 +16,10 @@ from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import ShuntRule, Study
 from ufls_toolkit.powerflow.energised import energised_case
-from ufls_toolkit.scenario.measures import with_measures
-from ufls_toolkit.scenario.models import model_notes, model_uses
+from ufls_toolkit.scenario.dynamics.models import model_notes, model_uses
+from ufls_toolkit.scenario.measures.apply import with_measures
+from ufls_toolkit.scenario.measures.shunts import RULE, with_shunt_rules
 from ufls_toolkit.scenario.prepare import prepare_case
-from ufls_toolkit.scenario.shunts import RULE, with_shunt_rules
 from ufls_toolkit.simulation.experiment import Experiment, Shedding
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.simulator import run_all, simulate

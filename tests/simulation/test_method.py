@@ -51,7 +51,7 @@ def inverters_on_a_weak_bus(control, count=6, x=0.25):
 
 def outcomes(on, end_s):
     nothing = Shedding.of(on.grid, Scheme())
-    return run_all([Experiment(on.bench.system(event), nothing) for event in on.events], end_s, Keep(every=1))
+    return run_all([Experiment(on.simulator.system(event), nothing) for event in on.events], end_s, Keep(every=1))
 
 
 @pytest.mark.parametrize("control", [Q_LOOP, V_LOOP])
@@ -157,7 +157,7 @@ def test_a_replay_that_does_not_converge_is_no_collapse_and_hides_no_broken_limi
 
 def test_runs_end_alike_only_by_the_same_failure_at_about_the_same_time():
     on = setup_of(two_plants(), "2")
-    (run,) = on.bench.runs(Scheme(), on.events)
+    (run,) = on.simulator.runs(Scheme(), on.events)
 
     def differ(*ends):
         runs = (replace(run, assessment=replace(run.assessment, failure=end and Failure(*end, 1))) for end in ends)

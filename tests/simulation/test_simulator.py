@@ -73,7 +73,7 @@ def test_inverters_share_a_loss_by_their_droops_up_to_their_limit(p_max_pu, expe
 
 def test_a_load_that_the_line_cannot_carry_is_a_collapse_with_time_and_place():
     on = setup_of(two_plants(lost_mw=70.0, x=0.7), "2", simulation=CONSTANT_POWER)
-    found = on.bench.trials(Scheme(), on.events)[0].assessment
+    found = on.simulator.trials(Scheme(), on.events)[0].assessment
     assert not found.passed
     assert str(found.failure) == "voltage collapse at 1.00 s, bus 2"
 
@@ -166,7 +166,7 @@ def test_a_run_is_the_same_in_any_batch_and_beside_a_collapse():
 
 def test_each_run_has_its_own_inertia_governors_and_deficit():
     on = setup_of(two_plants(), "2", simulation=CONSTANT_POWER)
-    system, nothing = on.bench.system(on.events[0]), Shedding.of(on.grid, Scheme())
+    system, nothing = on.simulator.system(on.events[0]), Shedding.of(on.grid, Scheme())
     halved = System(on.grid, replace(system.event, deficit=0.2))
     runs = [
         Experiment(System(on.grid, replace(system.event, errors=DataErrors(2.0, response=(("1:1", 0.0),)))), nothing),
@@ -200,7 +200,7 @@ def test_a_dip_shorter_than_the_pickup_and_a_blocked_relay_shed_nothing():
 @pytest.mark.parametrize(("case", "inverter"), [("wscc9", []), (ring(), []), (ring(), INVERTERS)])
 def test_adjoint_sensitivities_match_finite_differences(case, inverter):
     on = setup_of(case, "3", inverter=inverter, simulation={"load_frequency": (1, 0)})
-    system, watched = on.bench.system(on.events[0]), [(4, 3.0), (7, 6.0)]
+    system, watched = on.simulator.system(on.events[0]), [(4, 3.0), (7, 6.0)]
     loads, probes = len(system.load_power), [Probe.frequency(on.grid, np.array([bus]), t) for bus, t in watched]
     probes.append(Probe(np.array([4]), np.array([10.0]), 5.0))  # a voltage, which is no state
 

@@ -19,7 +19,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import Simulation, Study
-from ufls_toolkit.scenario.generators import generators_of
+from ufls_toolkit.scenario.dynamics.generators import generators_of
 from ufls_toolkit.validation.andes import replay
 from ufls_toolkit.validation.andes import system as andes_system
 from ufls_toolkit.validation.andes.units import Native

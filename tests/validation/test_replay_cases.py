@@ -16,7 +16,7 @@ from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Simulation, Study
 from ufls_toolkit.powerflow.energised import energised_case
 from ufls_toolkit.scenario.changes import with_psse_torque
-from ufls_toolkit.scenario.own_models import own_models
+from ufls_toolkit.scenario.dynamics.own_models import own_models
 from ufls_toolkit.simulation.simulator import simulate
 from ufls_toolkit.validation.andes.replay import replay
 

@@ -16,8 +16,8 @@ from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Simulation, Study
-from ufls_toolkit.scenario.generators import generators_of
-from ufls_toolkit.scenario.records import record_notes
+from ufls_toolkit.scenario.dynamics.generators import generators_of
+from ufls_toolkit.scenario.dynamics.records import record_notes
 from ufls_toolkit.validation.andes import mapping, stepper
 from ufls_toolkit.validation.andes.mapping import RULES, SHARED, plan, replay_model_uses, replay_notes
 from ufls_toolkit.validation.andes.replay import _quiet

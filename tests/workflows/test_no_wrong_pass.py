@@ -7,7 +7,7 @@ from support import ufls as run
 
 import ufls_toolkit as ufls
 from ufls_toolkit.importers.study.settings import read_settings
-from ufls_toolkit.scenario.records import record_notes
+from ufls_toolkit.scenario.dynamics.records import record_notes
 
 MACHINES = "1 'GENCLS' 1 9.551515 0 /\n2 'GENCLS' 1 3.333333 0 /\n3 'GENCLS' 1 2.351563 0 /\n"
 TGOV1 = "'TGOV1' {} 0.05 0.5 {} 0 2.1 7 0 /\n"

@@ -18,7 +18,7 @@ from weakref import WeakKeyDictionary
 from ufls_toolkit.adaptive.der import without_given_der
 from ufls_toolkit.adaptive.dispatch import operating_point
 from ufls_toolkit.adaptive.first_format import COLUMNS
-from ufls_toolkit.adaptive.periods import Period, Plan, judge_version
+from ufls_toolkit.adaptive.periods import Period, Periods, judge_version
 from ufls_toolkit.adaptive.records import Record
 from ufls_toolkit.devices.library import LAYOUTS, role_of
 from ufls_toolkit.importers.profile.table import ProfileRow
@@ -30,7 +30,7 @@ from ufls_toolkit.model.errors import UflsError
 from ufls_toolkit.model.roles import Role, load_model, sheds_on_voltage
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.model.user_models import unwrapped
-from ufls_toolkit.scenario.equipment import equipment_of
+from ufls_toolkit.scenario.dynamics.equipment import equipment_of
 from ufls_toolkit.scenario.prepare import prepare_case
 from ufls_toolkit.validation.andes.mapping import RULES
 
@@ -53,7 +53,7 @@ _ZERO_WAS_NO_LIMIT = {
 class StoredPeriod:
     """A period's inputs as they are read today, and what an earlier release made of them."""
 
-    plan: Plan
+    plan: Periods
     study: Study
     period: Period
     record: Record
@@ -231,8 +231,8 @@ def _has_other_header(written: DyrRecord) -> bool:
 def _refusal(stored: StoredPeriod) -> str:
     """Why the period cannot be set up today. The study's swaps are left out, as they may name units that it stops."""
     point = stored.plan.point(stored.period)
-    if point.fault or point.case is None:
-        return point.fault
+    if point.problem or point.case is None:
+        return point.problem
     try:
         case = operating_point(point.case, point.step) if point.step else point.case
         equipment_of(prepare_case(case, stored.study.model_copy(update={"inverter": (), "der": ()})))

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from pydantic_core import to_json
 
-from ufls_toolkit.adaptive.periods import Period, Plan, digest
+from ufls_toolkit.adaptive.periods import Period, Periods, digest
 from ufls_toolkit.adaptive.records import Record
 from ufls_toolkit.adaptive.store import Store
 from ufls_toolkit.importers.profile.table import ProfileRow
@@ -41,7 +41,7 @@ def kept_note(labels: list[str]) -> Note:
 class FirstFormat:
     """Recognises that version's records. It must be made before the stored reference is replaced."""
 
-    def __init__(self, plan: Plan, study: Study, store: Store) -> None:
+    def __init__(self, plan: Periods, study: Study, store: Store) -> None:
         self._plan = plan
         try:
             stored = json.loads(store.read("reference"))["study"]
@@ -57,7 +57,7 @@ class FirstFormat:
         source = period.source
         if isinstance(source, ProfileRow):
             return digest(
-                self._base_digest, sorted(source.values.items()), sorted(source.running.items()), source.fault
+                self._base_digest, sorted(source.values.items()), sorted(source.running.items()), source.problem
             )
         if len(source.dyr) > 1:
             return None

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ufls_toolkit.adaptive import overview
 from ufls_toolkit.adaptive.first_format import FirstFormat, kept_note
-from ufls_toolkit.adaptive.periods import Period, Plan, digest, settings_digest, study_digest
-from ufls_toolkit.adaptive.records import Fixed, Record, Reference, Start, settings_of
+from ufls_toolkit.adaptive.periods import Period, Periods, digest, settings_digest, study_digest
+from ufls_toolkit.adaptive.records import Fixed, PeriodStart, Record, Reference, settings_of
 from ufls_toolkit.adaptive.run import fixed_digest
 from ufls_toolkit.adaptive.store import EARLIER, Store
 from ufls_toolkit.adaptive.upgrade import Upgrade
@@ -28,7 +28,7 @@ _FROM_EARLIER = Note(f"The first changes start from the last good settings befor
 class Ledger:
     """The records of the periods that are done, and the fixed scheme's verdicts on them."""
 
-    def __init__(self, plan: Plan, reference: Reference, store: Store, compare: bool, chain_hours: int) -> None:
+    def __init__(self, plan: Periods, reference: Reference, store: Store, compare: bool, chain_hours: int) -> None:
         self.reference, self._plan, self._store, self._compare = reference, plan, store, compare
         self._gone = sorted(store.names() - {period.name for period in plan.periods})
         # A profile that rolls forward drops its first periods, but the relays still hold the last of their settings.
@@ -52,9 +52,9 @@ class Ledger:
         for place, period in enumerate(periods):
             record, before = self._store.record(period.name), periods[place - 1]
             if place and len({p.moment.clock_s // (3600 * chain_hours) for p in (before, period)}) == 1:
-                start = Start(before.name, before.digest, False)
+                start = PeriodStart(before.name, before.digest, False)
             else:
-                start, sound = Start(self.reference.period, self.reference.digest, True), True
+                start, sound = PeriodStart(self.reference.period, self.reference.digest, True), True
             # Input that rolls forward drops what its periods started from, and changes nothing that they were given.
             if record and (old := record.start) and old.period and old.period not in names:
                 start = old if not place or (old.is_reference and start.is_reference) else start

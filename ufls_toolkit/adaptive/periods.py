@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 from ufls_toolkit.adaptive import dispatch
-from ufls_toolkit.adaptive.records import Start, settings_of
+from ufls_toolkit.adaptive.records import PeriodStart, settings_of
 from ufls_toolkit.importers.load import DyrFiles, dyr_paths, load_case
 from ufls_toolkit.importers.profile.snapshots import Snapshot, find_snapshots
 from ufls_toolkit.importers.profile.table import ProfileRow, profile_path, read_profile
@@ -24,7 +24,7 @@ from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.powerflow.steady_state import solve_power_flow
-from ufls_toolkit.scenario.typical import with_dynamics
+from ufls_toolkit.scenario.dynamics.typical import with_dynamics
 
 _DIGEST_FORMAT = "0.2.0"
 """The release that first made digests this way. It stays: `corrections` tells which results a later one does again."""
@@ -72,7 +72,7 @@ class Period:
     moment: Moment
     inputs: str
     source: ProfileRow | Snapshot
-    start: Start | None = None
+    start: PeriodStart | None = None
     digest: str = ""
 
     @property
@@ -88,12 +88,12 @@ class PeriodCase:
     label: str
     case: Case | None
     step: ProfileRow | None = None
-    fault: str = ""
+    problem: str = ""
     given_dyr: tuple[DyrRecord, ...] = ()  # as it was read, with no typical data
 
 
 @dataclass
-class Plan:
+class Periods:
     """The periods in order. `base` is None for snapshots; `shared` is what reading the study added to any case."""
 
     name: str
@@ -127,12 +127,12 @@ class Plan:
         label, step = period.moment.label, period.source if isinstance(period.source, ProfileRow) else None
         try:
             case = self.case(period)
-            return PeriodCase(label, case, step, step.fault if step else "", (self.base or case).dyr)
+            return PeriodCase(label, case, step, step.problem if step else "", (self.base or case).dyr)
         except UflsError as error:
-            return PeriodCase(label, None, fault=str(error))
+            return PeriodCase(label, None, problem=str(error))
 
 
-def profile_plan(base: Case, profile: FilePath, date_order: str | None, timezone: str | None) -> Plan:
+def profile_plan(base: Case, profile: FilePath, date_order: str | None, timezone: str | None) -> Periods:
     """A name in the profile that the case lacks is bad input, not a failed period."""
     path = profile_path(profile)
     steps, notes = read_profile(path, date_order, timezone)
@@ -148,15 +148,17 @@ def profile_plan(base: Case, profile: FilePath, date_order: str | None, timezone
         checked.update(step.values, step.running)
     whole = case_digest(base)
     periods = [
-        Period(step.moment, digest(whole, sorted(step.values.items()), sorted(step.running.items()), step.fault), step)
+        Period(
+            step.moment, digest(whole, sorted(step.values.items()), sorted(step.running.items()), step.problem), step
+        )
         for step in steps
     ]
-    return Plan(base.name, periods, [*notes, dispatch.RULE], base, (*base.sources, source_file(path)))
+    return Periods(base.name, periods, [*notes, dispatch.RULE], base, (*base.sources, source_file(path)))
 
 
-def snapshot_plan(folder: Path, dyr: DyrFiles, shared: Case) -> Plan:
+def snapshot_plan(folder: Path, dyr: DyrFiles, shared: Case) -> Periods:
     """`shared` carries the notes and the files of the study."""
     snapshots, notes = find_snapshots(folder, [Path(path) for path in dyr_paths(dyr)])
     dyrs = {path: source_file(path).sha256 for path in {path for s in snapshots for path in s.dyr}}
     periods = [Period(s.moment, digest(source_file(s.case).sha256, *map(dyrs.get, s.dyr)), s) for s in snapshots]
-    return Plan(folder.resolve().name, periods, notes, None, shared.sources, shared.notes)
+    return Periods(folder.resolve().name, periods, notes, None, shared.sources, shared.notes)

@@ -55,7 +55,7 @@ class Conditions:
 
 
 @dataclass(frozen=True)
-class Start:
+class PeriodStart:
     """The design that a period starts from: that of the period before it in its chain, or else the reference."""
 
     period: str  # empty for the base case
@@ -78,7 +78,7 @@ class Record:
     checksums: dict[str, str] = field(default_factory=dict)  # of its files, by name
     again: bool = False  # the failure was not the period's own, so the next run tries again
     cpu_s: float = 0.0
-    start: Start | None = None  # version 0.1.0 did not record it
+    start: PeriodStart | None = None  # version 0.1.0 did not record it
     in_force: str = ""  # the digest of the settings that the relays held before the period
     first_digest: str = ""  # its digest in version 0.1.0, if it was kept from there
     protects: bool = False  # under a planning study, settings that fail are still the best that the period has
@@ -102,7 +102,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PeriodResult:
     """A record with its files, and where the next design of the chain starts."""
 
     record: Record

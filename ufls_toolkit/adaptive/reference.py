@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ufls_toolkit.adaptive.der import without_given_der
-from ufls_toolkit.adaptive.periods import Period, Plan, digest, study_digest
+from ufls_toolkit.adaptive.periods import Period, Periods, digest, study_digest
 from ufls_toolkit.adaptive.records import Reference
 from ufls_toolkit.adaptive.store import Store
 from ufls_toolkit.assessment.setup import Setup
@@ -23,7 +23,7 @@ _MOST_TRIED = 24
 _COLLOCATION_KEYS = {"engine", "form", "step_s", "stage_delay_s", "max_epochs"}
 
 
-def find_reference(plan: Plan, study: Study, store: Store) -> tuple[Reference, Setup | None]:
+def find_reference(plan: Periods, study: Study, store: Store) -> tuple[Reference, Setup | None]:
     """The base case, or the first snapshot that can be set up. The setup is None if its design is already stored.
 
     An error here is the whole run's: the study does not fit the case. Another release's reference is made

@@ -15,8 +15,8 @@ from functools import partial
 from typing import Any
 
 from ufls_toolkit.adaptive import tasks
-from ufls_toolkit.adaptive.periods import Period, Plan, digest, settings_digest, study_digest
-from ufls_toolkit.adaptive.records import Fixed, Outcome, Record, Reference, settings_of
+from ufls_toolkit.adaptive.periods import Period, Periods, digest, settings_digest, study_digest
+from ufls_toolkit.adaptive.records import Fixed, PeriodResult, Record, Reference, settings_of
 from ufls_toolkit.adaptive.store import Store
 from ufls_toolkit.adaptive.tasks import Task
 from ufls_toolkit.design.start import Handover
@@ -33,7 +33,7 @@ class Schedule:
 
     def __init__(
         self,
-        plan: Plan,
+        plan: Periods,
         reference: Reference,
         store: Store,
         records: dict[str, Record],
@@ -106,8 +106,8 @@ class Schedule:
         self._in_hand -= 1
         then(outcome)
 
-    def _draft(self, period: Period) -> Outcome | None:
-        draft = self._store.load(f"{period.name}.draft", Outcome)
+    def _draft(self, period: Period) -> PeriodResult | None:
+        draft = self._store.load(f"{period.name}.draft", PeriodResult)
         return draft if draft and (draft.record.digest, draft.record.version) == (period.digest, VERSION) else None
 
     def _advance(self, chain: deque[Period]) -> None:
@@ -125,7 +125,7 @@ class Schedule:
         start = period.start
         if start is None or start.is_reference or period is self._plan.periods[0]:
             return self._reference.handover
-        draft = self._store.load(f"{start.period}.draft", Outcome)
+        draft = self._store.load(f"{start.period}.draft", PeriodResult)
         if draft and (draft.record.digest, draft.record.version) == (start.digest, VERSION):
             return draft.handover
         return self._store.load(f"{start.period}.start", Handover)
@@ -134,7 +134,7 @@ class Schedule:
         """Start a period's draft. `chain` goes on after it."""
         task = self._task(period, self._handover(period))
 
-        def keep(outcome: Outcome | UflsError) -> None:
+        def keep(outcome: PeriodResult | UflsError) -> None:
             if isinstance(outcome, UflsError):
                 outcome = tasks.unsolved(task, outcome, task.standby)
             record = replace(outcome.record, digest=period.digest, order=period.moment.order, version=VERSION)
@@ -174,13 +174,13 @@ class Schedule:
             raise UflsError(f"the work on {period.name} has gone from {self._store.folder}; run again")
         own = draft.record
 
-        def publish(tried: Outcome | UflsError | None) -> None:
+        def publish(tried: PeriodResult | UflsError | None) -> None:
             if isinstance(tried, UflsError):
                 tried = None if own.verdict.passed else tasks.unsolved(task, tried, held)
             final = draft
             if tried:
                 record = replace(tried.record, digest=own.digest, order=own.order, cpu_s=own.cpu_s + tried.record.cpu_s)
-                final = Outcome(record, tried.files, draft.handover)
+                final = PeriodResult(record, tried.files, draft.handover)
             record = replace(final.record, start=period.start, in_force=settings_digest(held), version=VERSION)
             self._records[period.name] = self._store.publish(period.name, replace(final, record=record))
             self.published += 1

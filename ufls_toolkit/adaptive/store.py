@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from filelock import FileLock, Timeout
 from pydantic import ConfigDict, TypeAdapter
 
-from ufls_toolkit.adaptive.records import Outcome, Record
+from ufls_toolkit.adaptive.records import PeriodResult, Record
 from ufls_toolkit.design.start import Handover
 from ufls_toolkit.export.atomic import PARTIAL_SUFFIX, write_files
 from ufls_toolkit.export.measures import MEASURES_FILE
@@ -84,7 +84,7 @@ class Store:
                 return None
         return record
 
-    def publish(self, name: str, outcome: Outcome) -> Record:
+    def publish(self, name: str, outcome: PeriodResult) -> Record:
         """Put a period's files in place."""
         record = replace(outcome.record, checksums={file: _checksum(file, b) for file, b in outcome.files.items()})
         files = {self.folder / name / file: content for file, content in outcome.files.items()}

@@ -12,7 +12,7 @@ from typing import Literal
 from ufls_toolkit.adaptive.der import without_given_der
 from ufls_toolkit.adaptive.dispatch import operating_point
 from ufls_toolkit.adaptive.periods import PeriodCase
-from ufls_toolkit.adaptive.records import EXCESS, Conditions, Fixed, Outcome, Record, Verdict, settings_of
+from ufls_toolkit.adaptive.records import EXCESS, Conditions, Fixed, PeriodResult, Record, Verdict, settings_of
 from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.job import design_on
@@ -36,7 +36,7 @@ from ufls_toolkit.powerflow.controls import live_rows
 from ufls_toolkit.report.html import render_report
 from ufls_toolkit.report.timeline import PLOTLY_FILE, render_unsolved
 from ufls_toolkit.scenario.backfeed import backfeed_mw
-from ufls_toolkit.scenario.models import unit_summary
+from ufls_toolkit.scenario.dynamics.models import unit_summary
 from ufls_toolkit.scenario.prepare import prepare_case
 from ufls_toolkit.scenario.selection import device_rows
 
@@ -56,7 +56,7 @@ class Task:
         return self.last.scheme if self.last and self.study.planning else None
 
 
-def design_period(task: Task) -> Outcome:
+def design_period(task: Task) -> PeriodResult:
     """New settings, starting from the last. A failed period passes its start on."""
     started = time.process_time()
     try:
@@ -64,20 +64,20 @@ def design_period(task: Task) -> Outcome:
         result, handover = design_on(setup, last=task.last, excess=EXCESS)
         outcome = _outcome(result)
         record = replace(outcome.record, cost=_cost(setup, result))
-        outcome = Outcome(record, outcome.files, handover if record.commanded else task.last)
+        outcome = PeriodResult(record, outcome.files, handover if record.commanded else task.last)
     except Exception as error:  # no fault of one period may end a year's run
         outcome = unsolved(task, error, task.standby)
     return _timed(replace(outcome, started_from=task.last.scheme if task.last else None), started)
 
 
-def keep_settings(task: Task) -> Outcome | None:
+def keep_settings(task: Task) -> PeriodResult | None:
     """The last good settings on this period, if they pass and shed little more than its own design."""
     assert task.last and task.own
     started, most = time.process_time(), (1 + EXCESS) * task.own.cost + 1e-6
     setup, scheme = _setup(task), task.last.scheme
     if _broken_rules(setup, scheme) or scheme.undervoltage_block_pu != task.study.relay.undervoltage_block_pu:
         return None
-    expected = [] if task.study.planning else setup.bench.runs(scheme, setup.events)
+    expected = [] if task.study.planning else setup.simulator.runs(scheme, setup.events)
     if expected and not (all(run.assessment.passed for run in expected) and _mean_cost(setup, expected) <= most):
         return None  # not worth a replay
     setup.notes.append(Note("The last period's settings are kept: they pass, and shed little more than new ones."))
@@ -87,7 +87,7 @@ def keep_settings(task: Task) -> Outcome | None:
     return _timed(_outcome(result, "last good"), started)
 
 
-def fall_back(task: Task) -> Outcome | None:
+def fall_back(task: Task) -> PeriodResult | None:
     """The last good settings on a period whose own design failed. They are what the relays still hold. None if the
     period's own settings cover a wider range of a planning study, or only wait for measures to be accepted."""
     assert task.last and task.own
@@ -122,7 +122,7 @@ def judge_fixed(task: Task) -> Fixed:
     return Fixed("", verdict, time.process_time() - started)
 
 
-def unsolved(task: Task, error: Exception, held: Scheme | None = None) -> Outcome:
+def unsolved(task: Task, error: Exception, held: Scheme | None = None) -> PeriodResult:
     """A period that could not be simulated. With no settings to hold there is no settings.csv, for an empty one
     would tell the relays to disarm."""
     cause = str(task_error(error))
@@ -140,13 +140,13 @@ def unsolved(task: Task, error: Exception, held: Scheme | None = None) -> Outcom
     again = isinstance(task_error(error), TaskCrashed) or bool(task.own and task.own.again)
     record = Record(Verdict(reason=cause), scheme=held, origin="none" if held is None else "last good", again=again)
     record = replace(record, protects=bool(task.study.planning and held))
-    return Outcome(record, _encoded(files), task.last)
+    return PeriodResult(record, _encoded(files), task.last)
 
 
 def _setup(task: Task) -> Setup:
     point = task.point
-    if point.fault or point.case is None:
-        raise InputError(point.fault)
+    if point.problem or point.case is None:
+        raise InputError(point.problem)
     case = replace(point.case, name=f"{point.case.name} at {point.label}") if point.step else point.case
     case = operating_point(case, point.step) if point.step else case
     study, notes = _without_stopped_units(case, task.study)
@@ -224,7 +224,7 @@ def _verdict(result: Result) -> Verdict:
     )
 
 
-def _outcome(result: Result, origin: Literal["designed", "last good"] = "designed") -> Outcome:
+def _outcome(result: Result, origin: Literal["designed", "last good"] = "designed") -> PeriodResult:
     case = result.case
     load_mw, net_mw = float(case.gross_demand().real.sum()), float(case.net_demand().real.sum())
     inertia_mws = float(unit_summary(case)["inertia_mws"].sum())
@@ -233,13 +233,13 @@ def _outcome(result: Result, origin: Literal["designed", "last good"] = "designe
     warnings = tuple(note.text for note in result.notes if note.warning)
     files = {"report.html": render_report(result, f"../{PLOTLY_FILE}"), **result_files(result)}
     record = Record(_verdict(result), conditions, result.scheme, origin, warnings, protects=bool(result.coverage))
-    return Outcome(record, _encoded(files))
+    return PeriodResult(record, _encoded(files))
 
 
 def _encoded(files: Mapping[str, str | bytes]) -> dict[str, bytes]:
     return {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}
 
 
-def _timed(outcome: Outcome, started: float) -> Outcome:
+def _timed(outcome: PeriodResult, started: float) -> PeriodResult:
     gc.collect()  # an ANDES system is full of cycles, and large
     return replace(outcome, record=replace(outcome.record, cpu_s=time.process_time() - started))

@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ufls_toolkit.adaptive.corrections import CORRECTIONS, StoredPeriod
-from ufls_toolkit.adaptive.periods import Period, Plan
+from ufls_toolkit.adaptive.periods import Period, Periods
 from ufls_toolkit.adaptive.records import Fixed, Record
 from ufls_toolkit.adaptive.store import Store, place_of_release
 from ufls_toolkit.model.errors import UflsError
@@ -21,7 +21,7 @@ _CHANGED = "their inputs, disturbances or files are not those that it recorded, 
 class Upgrade:
     """Checks a record once against the corrections that were made after it."""
 
-    def __init__(self, plan: Plan, study: Study, store: Store) -> None:
+    def __init__(self, plan: Periods, study: Study, store: Store) -> None:
         self._plan, self._study, self._store = plan, study, store
         self._causes: dict[str, str] = {}
         self._fixed: dict[str, Fixed] = {}

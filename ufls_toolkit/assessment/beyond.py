@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.coverage import SetAside
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.model.study import Planning
 from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, end_alike
 from ufls_toolkit.simulation.experiment import Keep, Shedding
 
@@ -58,26 +57,31 @@ class FastestRelay(NamedTuple):
 class Screen:
     """Each loss is run once."""
 
-    def __init__(self, bench: Bench, relay: FastestRelay) -> None:
-        self._bench, self.relay = bench, relay
-        self._least_pu = (bench.grid.study.planning or Planning()).least_voltage_pu
+    def __init__(self, simulator: Simulator, relay: FastestRelay) -> None:
+        self._simulator, self.relay = simulator, relay
+        self._least_pu = simulator.grid.least_voltage_pu
         self._known: dict[Event, SetAside | None] = {}
 
     def set_aside(self, events: Iterable[Event]) -> dict[Event, SetAside]:
         """Those of these losses that are beyond load shedding."""
         events = list(dict.fromkeys(events))
-        new, nothing = [event for event in events if event not in self._known], Shedding.of(self._bench.grid, Scheme())
+        new, nothing = (
+            [event for event in events if event not in self._known],
+            Shedding.of(self._simulator.grid, Scheme()),
+        )
         late: dict[Event, tuple[SetAside, float]] = {}
-        for event, outcome in zip(new, self._bench.outcomes([(event, nothing) for event in new]), strict=True):
+        for event, outcome in zip(new, self._simulator.outcomes([(event, nothing) for event in new]), strict=True):
             self._known[event], run = None, outcome.envelope
             if gave_way := self._gave_way(event, run):
                 if gave_way[1] <= self.relay.opens_s(run.time_s, run.low_hz[:, None], event.errors or DataErrors()):
                     self._known[event] = gave_way[0]
-                elif gave_way[1] <= self._bench.event_s + _SWINGS_S:
+                elif gave_way[1] <= self._simulator.event_s + _SWINGS_S:
                     late[event] = gave_way
         # Where the lowest frequency of any bus would have opened a relay, each load's own frequency decides.
-        loads = Keep(metered=tuple(np.unique(self._bench.grid.load_bus).tolist()))
-        outcomes = self._bench.outcomes([(event, nothing) for event in late], loads, self._bench.event_s + _SWINGS_S)
+        loads = Keep(metered=tuple(np.unique(self._simulator.grid.load_bus).tolist()))
+        outcomes = self._simulator.outcomes(
+            [(event, nothing) for event in late], loads, self._simulator.event_s + _SWINGS_S
+        )
         for (event, (found, time_s)), outcome in zip(late.items(), outcomes, strict=True):
             hz = outcome.metered_hz[:, outcome.experiment.system.inside[list(loads.metered)]]
             if time_s <= self.relay.opens_s(outcome.envelope.time_s, hz, event.errors or DataErrors()):
@@ -87,7 +91,7 @@ class Screen:
     def confirmed(self, found: SetAside, unshed: Trajectory) -> bool:
         """Whether ANDES's run gives way as the simulator's did. The smallest such loss is on the very edge, so the two
         need only end alike."""
-        run = self._bench.envelope(unshed, found.event)
+        run = self._simulator.envelope(unshed, found.event)
         if found.kind in tuple(FailureKind):
             return end_alike(Failure(FailureKind(found.kind), found.time_s, found.bus), run.failure)
         sag = run.lowest_load
@@ -97,7 +101,7 @@ class Screen:
         """How, and since when. A sag counts from its start only if it never lifts, and the run ends in it or in a
         collapse. A dip in a swing does not count, nor a run that ends by its frequency."""
         if failure := unshed.failure:
-            if failure.kind not in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM):
+            if not failure.in_voltage_or_angle:
                 return None
             found = SetAside(event, failure.kind, failure.time_s, failure.bus, failure.unit)
             return found, min(failure.time_s, unshed.sag_began_s)

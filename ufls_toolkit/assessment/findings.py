@@ -15,7 +15,7 @@ from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.notes import some
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import FailureKind
-from ufls_toolkit.scenario.sample import ERRORS, Sample
+from ufls_toolkit.scenario.contingencies.sample import ERRORS, Sample
 from ufls_toolkit.simulation.grid import Grid
 
 _MOST_TRIED = 24
@@ -80,7 +80,7 @@ def advice(setup: Setup, scheme: Scheme, failing: Sequence[Trial], fresh: Fresh)
     events = [trial.event for trial in failing[:_MOST_TRIED]]
     tried = []
     for text, changed, drawn in _changes(setup, scheme, events):
-        mended = sum(trial.assessment.passed for trial in setup.bench.trials(changed, drawn))
+        mended = sum(trial.assessment.passed for trial in setup.simulator.trials(changed, drawn))
         tried.append((mended, f"{text} would mend {mended} of the {len(events)} smallest losses that fail"))
     worth = [text for mended, text in sorted(tried, reverse=True) if mended >= max(_WORTH_SAYING * len(events), 1)]
     causes = [*(_cause(t.assessment) for t in failing), *((aside.kind, aside.place) for aside in fresh.set_aside)]

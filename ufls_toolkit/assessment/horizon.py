@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.model.criteria import LONG_RUN_S, Criteria
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.result import Scenario
@@ -30,15 +30,19 @@ def unreached_notes(criteria: Criteria, delays_s: Iterable[float]) -> list[Note]
     return notes
 
 
-def run_on_notes(bench: Bench, scheme: Scheme, scenarios: Sequence[Scenario]) -> list[Note]:
+def run_on_notes(simulator: Simulator, scheme: Scheme, scenarios: Sequence[Scenario]) -> list[Note]:
     """Each short run that passed goes on to a minute in the simulator. A warning says what then goes wrong."""
-    duration_s, event_s, shedding = bench.criteria.duration_s, bench.event_s, Shedding.of(bench.grid, scheme)
+    duration_s, event_s, shedding = (
+        simulator.criteria.duration_s,
+        simulator.event_s,
+        Shedding.of(simulator.grid, scheme),
+    )
     short = [scenario for scenario in scenarios if scenario.passed and duration_s < LONG_RUN_S]
-    outcomes = bench.outcomes([(scenario.event, shedding) for scenario in short], end_s=event_s + LONG_RUN_S)
+    outcomes = simulator.outcomes([(scenario.event, shedding) for scenario in short], end_s=event_s + LONG_RUN_S)
     found = [
         f"after {scenario.event.short_label}, {text}"
         for scenario, outcome in zip(short, outcomes, strict=True)
-        if (text := _sequel(bench.criteria, scenario.verdict.trajectory, outcome))
+        if (text := _sequel(simulator.criteria, scenario.verdict.trajectory, outcome))
     ]
     if not found:
         return []

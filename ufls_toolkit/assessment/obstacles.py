@@ -15,7 +15,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Failure, FailureKind, end_alike
-from ufls_toolkit.scenario.events import deficit_label
+from ufls_toolkit.scenario.contingencies.events import deficit_label
 
 _NUDGE = 0.002  # of the generation: less than a grid meets every minute
 _MISMATCH = 0.03  # of the generation: how far any scheme may miss a large loss, with the errors in its blocks
@@ -25,7 +25,7 @@ def obstacles(setup: Setup, replays: Replays) -> tuple[str, ...]:
     """A sentence for each, with what to change."""
     output_mw = float(np.maximum(setup.case.generators["p_mw"], 0.0).sum())
     events = [Event(deficit_label(x), lost_mw=x * output_mw, deficit=x) for x in (_NUDGE, _MISMATCH, -_MISMATCH)]
-    nudged, short, surplus = setup.bench.trials(Scheme(), events)
+    nudged, short, surplus = setup.simulator.trials(Scheme(), events)
     return (*_near_collapse(setup, replays, nudged), *_no_response(setup, short.assessment, surplus.assessment))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ufls_toolkit.assessment import findings
 from ufls_toolkit.assessment.clock import Clock
-from ufls_toolkit.assessment.examiner import Examiner
+from ufls_toolkit.assessment.planning_tests import PlanningTests
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.shortfalls import Shortfall, shortfalls, to_accept
@@ -39,13 +39,13 @@ class _Range:
     @property
     def failing(self) -> list[Trial]:
         """From the smallest loss up."""
-        own = (Trial(each.event, each.assessment) for each in self.contingencies if not (each.passed or each.beyond))
+        own = (Trial(each.event, each.assessment) for each in self.contingencies if each.fails_the_scheme)
         return sorted([*own, *self.fresh.failing], key=lambda trial: trial.event.lost_mw)
 
 
 def cannot_be_studied(setup: Setup, scheme: Scheme, obstacles: tuple[str, ...]) -> Result:
     """The result for a case that has obstacles."""
-    coverage = _empty_coverage(Examiner(setup))
+    coverage = _empty_coverage(PlanningTests(setup))
     return replace(conclude(setup, scheme, [], []), coverage=coverage, obstacles=obstacles, unmet=obstacles)
 
 
@@ -53,52 +53,52 @@ def assess_planning(
     setup: Setup, scheme: Scheme, replays: Replays, progress: Progress, clock: Clock, made_for: float = math.inf
 ) -> Result:
     """`made_for` is the range that a design says it covers: where the settings fail, no wider one is tried."""
-    examiner = Examiner(setup, progress)
-    planning = examiner.planning
+    tests = PlanningTests(setup, progress)
+    planning = tests.planning
     with clock.interruptible():
-        asked = _Range(examiner.contingencies(scheme, planning.imbalance), examiner.final_test(scheme))
+        asked = _Range(tests.contingencies(scheme, planning.imbalance), tests.final_test(scheme))
         missed = shortfalls(planning, asked.contingencies, asked.fresh)
         covered, drawn = _covered(
-            examiner, scheme, replays, _narrower(examiner, scheme, asked, made_for) if missed else asked
+            tests, scheme, replays, _narrower(tests, scheme, asked, made_for) if missed else asked
         )
         if missed:  # the smallest failure of each sort is shown in ANDES too
             smallest = {bool(trial.event.errors): trial.event for trial in reversed(asked.failing)}
             drawn += replays.scenarios(scheme, list(smallest.values()))
         scenarios = [*replays.scenarios(scheme, setup.events), *drawn]
-        result = _concluded(examiner, scheme, scenarios, asked, covered, missed)
-        return with_beyond(result, examiner.screen_for(scheme), replays)
+        result = _concluded(tests, scheme, scenarios, asked, covered, missed)
+        return with_beyond(result, tests.screen_for(scheme), replays)
     unproved = conclude(setup, scheme, [], [])
-    return replace(unproved, coverage=_empty_coverage(examiner), unmet=(*unproved.unmet, _INTERRUPTED))
+    return replace(unproved, coverage=_empty_coverage(tests), unmet=(*unproved.unmet, _INTERRUPTED))
 
 
-def reach(examiner: Examiner, contingencies: Sequence[Contingency], fresh: Fresh, failing_share: float) -> float:
+def reach(tests: PlanningTests, contingencies: Sequence[Contingency], fresh: Fresh, failing_share: float) -> float:
     """The widest range within these runs in which no contingency fails, and no more than this share of the draws."""
-    size = examiner.listed.imbalance
-    limit = min((size(each.event) for each in contingencies if not (each.passed or each.beyond)), default=math.inf)
-    lenient = examiner.planning.model_copy(update={"pass_share": 1 - failing_share})
+    size = tests.listed.imbalance
+    limit = min((size(each.event) for each in contingencies if each.fails_the_scheme), default=math.inf)
+    lenient = tests.planning.model_copy(update={"pass_share": 1 - failing_share})
     for steps in range(round(fresh.imbalance / STEP) - 1, 0, -1):
         top = round(steps * STEP, 6)
-        if top < limit - STEP / 10 and not shortfalls(lenient, (), _up_to(examiner, fresh, top)):
+        if top < limit - STEP / 10 and not shortfalls(lenient, (), _up_to(tests, fresh, top)):
             return top
     return 0.0
 
 
-def _up_to(examiner: Examiner, fresh: Fresh, top: float) -> Fresh:
-    most_mw = examiner.listed.lost_mw(top)
+def _up_to(tests: PlanningTests, fresh: Fresh, top: float) -> Fresh:
+    most_mw = tests.listed.lost_mw(top)
     trials = tuple(trial for trial in fresh.trials if trial.event.lost_mw <= most_mw)
     return Fresh(top, trials, tuple(each for each in fresh.set_aside if each.event.lost_mw <= most_mw))
 
 
-def _narrower(examiner: Examiner, scheme: Scheme, failed: _Range, made_for: float) -> _Range | None:
+def _narrower(tests: PlanningTests, scheme: Scheme, failed: _Range, made_for: float) -> _Range | None:
     """A range that the failed test suggests, on draws of its own. It can only tell how far a failure holds."""
-    allowed = 1 - examiner.planning.pass_share
-    if not (top := min(reach(examiner, failed.contingencies, failed.fresh, allowed / 2), made_for)):
+    allowed = 1 - tests.planning.pass_share
+    if not (top := min(reach(tests, failed.contingencies, failed.fresh, allowed / 2), made_for)):
         return None
-    return _Range(examiner.contingencies(scheme, top), examiner.narrower_test(scheme, top))
+    return _Range(tests.contingencies(scheme, top), tests.narrower_test(scheme, top))
 
 
 def _covered(
-    examiner: Examiner, scheme: Scheme, replays: Replays, tested: _Range | None
+    tests: PlanningTests, scheme: Scheme, replays: Replays, tested: _Range | None
 ) -> tuple[_Range | None, list[Scenario]]:
     """The widest part of a tested range that holds in both simulators, with its replays. Those that ANDES failed
     on the way follow them."""
@@ -106,17 +106,17 @@ def _covered(
     for _ in range(_MOST_NARROWINGS):
         if tested is None or not tested.fresh.trials:
             break
-        if shortfalls(examiner.planning, tested.contingencies, tested.fresh):
-            top = reach(examiner, tested.contingencies, tested.fresh, 0.0)
+        if shortfalls(tests.planning, tested.contingencies, tested.fresh):
+            top = reach(tests, tested.contingencies, tested.fresh, 0.0)
         else:
-            count = examiner.planning.replays - len(examiner.setup.events)
+            count = tests.planning.replays - len(tests.setup.events)
             scenarios = replays.scenarios(scheme, _hardest(tested, count))
             if not (failed := [scenario for scenario in scenarios if not scenario.passed or scenario.disagreement]):
                 return tested, [*scenarios, *refused]
             refused += failed
-            least = min(examiner.listed.imbalance(scenario.event) for scenario in refused)
+            least = min(tests.listed.imbalance(scenario.event) for scenario in refused)
             top = round(STEP * math.ceil(least / STEP - 1 - 1e-6), 6)
-        tested = _Range(examiner.contingencies(scheme, top), _up_to(examiner, tested.fresh, top)) if top > 0 else None
+        tested = _Range(tests.contingencies(scheme, top), _up_to(tests, tested.fresh, top)) if top > 0 else None
     return None, refused
 
 
@@ -139,32 +139,32 @@ def _hardest(tested: _Range, count: int) -> list[Event]:
     return list(dict.fromkeys([*needed, *spare]))[: max(count, len(set(needed)))]
 
 
-def _empty_coverage(examiner: Examiner) -> Coverage:
-    listed, top = examiner.listed, examiner.planning.imbalance
+def _empty_coverage(tests: PlanningTests) -> Coverage:
+    listed, top = tests.listed, tests.planning.imbalance
     above = tuple(listed.above(top))
     return Coverage(listed.load_mw, Fresh(top, ()), None, above_range=above, losses_mw=listed.losses_mw)
 
 
 def _concluded(
-    examiner: Examiner,
+    tests: PlanningTests,
     scheme: Scheme,
     scenarios: list[Scenario],
     asked: _Range,
     covered: _Range | None,
     missed: list[Shortfall],
 ) -> Result:
-    setup, shown = examiner.setup, covered or asked
-    coverage = replace(_empty_coverage(examiner), asked=asked.fresh, covered=covered.fresh if covered else None)
-    coverage = replace(coverage, influences=findings.influences(examiner.sample, shown.fresh))
+    setup, shown = tests.setup, covered or asked
+    coverage = replace(_empty_coverage(tests), asked=asked.fresh, covered=covered.fresh if covered else None)
+    coverage = replace(coverage, influences=findings.influences(tests.sample, shown.fresh))
     if missed:
         failing = [t for t in asked.failing if coverage.imbalance_of(t.event) > coverage.imbalance] or asked.failing
         advice = findings.advice(setup, scheme, failing, asked.fresh)
         coverage = replace(coverage, binding=findings.binding(failing, asked.fresh), advice=advice)
-    if asked.fresh.runs < examiner.planning.draws:
-        text = f"only {asked.fresh.runs} draws are not beyond load shedding, and {examiner.planning.draws} are needed"
+    if asked.fresh.runs < tests.planning.draws:
+        text = f"only {asked.fresh.runs} draws are not beyond load shedding, and {tests.planning.draws} are needed"
         missed = [*missed, Shortfall(text)]
 
-    setup.notes += _notes(examiner, coverage)
+    setup.notes += _notes(tests, coverage)
     result = conclude(setup, scheme, scenarios, [block.pickup_s + block.breaker_s for block in scheme.blocks])
     replayed = {scenario.event: scenario.replayed.assessment for scenario in scenarios if scenario.replayed}
     contingencies = (
@@ -183,8 +183,8 @@ def _concluded(
     )
 
 
-def _notes(examiner: Examiner, coverage: Coverage) -> Iterator[Note]:
-    planning, usual = examiner.planning, Planning()
+def _notes(tests: PlanningTests, coverage: Coverage) -> Iterator[Note]:
+    planning, usual = tests.planning, Planning()
     if weaker := [key for key in ("draws", "pass_share", "replays") if getattr(planning, key) < getattr(usual, key)]:
         yield Note(f"The study asks for less proof than a planning study's own: a lower {some(weaker)}.", True)
     if undecided := [trial for trial in coverage.asked.trials if trial.assessment.undecided]:

@@ -33,7 +33,7 @@ class Replays:
         """With their verdicts."""
         due = [event for event in dict.fromkeys(events) if not self._known(scheme, event)]
         for event, trajectory in zip(due, self.trajectories(scheme, due), strict=True):
-            self._last[event] = scheme, self._setup.bench.judged(trajectory, event)
+            self._last[event] = scheme, self._setup.simulator.judged(trajectory, event)
         self.count += len(due)
         return [self._last[event][1] for event in events]
 
@@ -42,13 +42,13 @@ class Replays:
             return False
         then, run = self._last[event]
         highest_hz = max((block.threshold_hz for block in {*scheme.blocks} ^ {*then.blocks}), default=0.0)
-        return highest_hz + self._setup.bench.system(event).errors.threshold_hz < run.assessment.nadir_hz - 1e-4
+        return highest_hz + self._setup.simulator.system(event).errors.threshold_hz < run.assessment.nadir_hz - 1e-4
 
     def trajectories(self, scheme: Scheme, events: Sequence[Event]) -> list[Trajectory]:
         from ufls_toolkit.validation.andes.replay import replay
 
         setup, armed = self._setup, f"{scheme.armed_mw:,.1f} MW armed"
-        one = partial(replay, setup.case, scheme=scheme, study=setup.study, end_s=setup.bench.end_s)
+        one = partial(replay, setup.case, scheme=scheme, study=setup.study, end_s=setup.simulator.end_s)
         if self._pool and len(events) > 1:
             self._progress(f"replaying {len(events)} disturbances in ANDES, {armed}")
             return self._pool.map(one, events)
@@ -60,7 +60,7 @@ class Replays:
 
     def scenarios(self, scheme: Scheme, events: Sequence[Event], replay: bool = True) -> list[Scenario]:
         """Both runs of each event; the simulator's alone without `replay`, or if the study asks for none."""
-        ours = self._setup.bench.runs(scheme, events)
+        ours = self._setup.simulator.runs(scheme, events)
         if not (replay and self._setup.study.solver.replay):
             return [Scenario(event, run) for event, run in zip(events, ours, strict=True)]
         return [

@@ -31,7 +31,7 @@ def broken_rules(blocks: Blocks, scheme: Scheme) -> tuple[str, ...]:
     if (beyond := ~blocks.protected & (share > blocks.own_share + _TOLERANCE)).any():
         broken.append(f"loads {some(names[beyond])} have more armed than their own fractions add up to")
     broken += [text for _, text in blocks.quota_misses(Shedding.on_rows(rows, scheme))]
-    return (*broken, *_range_faults(blocks, scheme))
+    return (*broken, *_out_of_range(blocks, scheme))
 
 
 def timing_notes(study: Study, scheme: Scheme) -> list[Note]:
@@ -46,35 +46,35 @@ def timing_notes(study: Study, scheme: Scheme) -> list[Note]:
     return notes
 
 
-def _range_faults(blocks: Blocks, scheme: Scheme) -> Iterator[str]:
+def _out_of_range(blocks: Blocks, scheme: Scheme) -> Iterator[str]:
     relay, usual = blocks.study.relay, Relay()
     fixed_hz = {*blocks.fixed_hz.tolist(), *(stage.threshold_hz for stage in blocks.study.stage)}
     free = [block for block in scheme.blocks if block.threshold_hz not in fixed_hz]
     quick = (b for b in scheme.blocks if b.pickup_s < relay.min_pickup_s - _TOLERANCE)
-    yield from _fault(quick, f"below min_pickup_s = {relay.min_pickup_s:g}", "pickup times")
+    yield from _broken(quick, f"below min_pickup_s = {relay.min_pickup_s:g}", "pickup times")
     if relay.max_threshold_hz:
         above = (b for b in free if b.threshold_hz > relay.max_threshold_hz + _TOLERANCE)
-        yield from _fault(above, f"above max_threshold_hz = {relay.max_threshold_hz:g}")
+        yield from _broken(above, f"above max_threshold_hz = {relay.max_threshold_hz:g}")
     if relay.min_threshold_hz:
         below = (b for b in free if b.threshold_hz < relay.min_threshold_hz - _TOLERANCE)
-        yield from _fault(below, f"below min_threshold_hz = {relay.min_threshold_hz:g}")
+        yield from _broken(below, f"below min_threshold_hz = {relay.min_threshold_hz:g}")
     if (step_hz := relay.threshold_step_hz) != usual.threshold_step_hz:
         between = (b for b in free if abs(b.threshold_hz - step_hz * round(b.threshold_hz / step_hz)) > _TOLERANCE)
-        yield from _fault(between, f"no multiple of threshold_step_hz = {step_hz:g}")
+        yield from _broken(between, f"no multiple of threshold_step_hz = {step_hz:g}")
     if (gap_hz := relay.stage_gap_hz) != usual.stage_gap_hz:
         steps = {(_load(b), b.stage, b.threshold_hz): b for b in free}  # the feeders of one stage need no gap
         ladder = pairwise(sorted(steps.values(), key=lambda block: (_load(block), -block.threshold_hz)))
         near = (b for a, b in ladder if _load(a) == _load(b) and a.threshold_hz - b.threshold_hz < gap_hz - _TOLERANCE)
-        yield from _fault(near, f"nearer to the stage before than stage_gap_hz = {gap_hz:g}")
+        yield from _broken(near, f"nearer to the stage before than stage_gap_hz = {gap_hz:g}")
     if relay.common_thresholds:
         of_stage = defaultdict(set)
         for block in free:
             of_stage[block.stage].add(block.threshold_hz)
         differing = (block for block in free if len(of_stage[block.stage]) > 1)
-        yield from _fault(differing, "not the same within their stage, against common_thresholds")
+        yield from _broken(differing, "not the same within their stage, against common_thresholds")
 
 
-def _fault(blocks: Iterable[Block], what: str, setting: str = "thresholds") -> Iterator[str]:
+def _broken(blocks: Iterable[Block], what: str, setting: str = "thresholds") -> Iterator[str]:
     if names := [f"{_load(block)} stage {block.stage} at {block.threshold_hz:g} Hz" for block in blocks]:
         yield f"{setting} are {what}: {some(names, 4)}"
 

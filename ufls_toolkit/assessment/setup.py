@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench, Tally
 from ufls_toolkit.assessment.beyond import FastestRelay, Screen
 from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.assessment.simulator import RunCount, Simulator
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.coverage import SetAside
 from ufls_toolkit.model.criteria import BUILT_IN
@@ -18,9 +18,9 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.study import Disturbance, Study
-from ufls_toolkit.scenario.events import event_notes, resolve
-from ufls_toolkit.scenario.losses import LossPicker
-from ufls_toolkit.scenario.models import model_notes
+from ufls_toolkit.scenario.contingencies.events import event_notes, resolve
+from ufls_toolkit.scenario.contingencies.losses import LossPicker
+from ufls_toolkit.scenario.dynamics.models import model_notes
 from ufls_toolkit.scenario.prepare import prepare_case
 from ufls_toolkit.simulation.grid import Grid
 
@@ -35,7 +35,7 @@ class Setup:
     study: Study
     notes: list[Note] = field(default_factory=list)
     given_dyr: tuple[DyrRecord, ...] = ()  # the dynamic data as it was read
-    tally: Tally = field(default_factory=Tally)
+    run_count: RunCount = field(default_factory=RunCount)
 
     def __post_init__(self) -> None:
         self.criteria = self.study.resolved_criteria(self.case.frequency_hz)
@@ -44,11 +44,11 @@ class Setup:
             raise InputError(
                 f"no unit of {self.case.name} has a usable machine or grid-forming model; is the dyr its own?"
             )
-        self.blocks, self.bench = (
+        self.blocks, self.simulator = (
             Blocks(self.case, self.study, self.criteria),
-            Bench(self.grid, self.criteria, self.tally),
+            Simulator(self.grid, self.criteria, self.run_count),
         )
-        self.screen = Screen(self.bench, FastestRelay.allowed(self.blocks))
+        self.screen = Screen(self.simulator, FastestRelay.allowed(self.blocks))
         self.notes += [*self.case.notes, *model_notes(self.case), *self._study_notes()]
         self.set_aside: list[SetAside] = []
         self.disturbances = [*self.study.disturbance, *self._picked()]
@@ -79,7 +79,7 @@ class Setup:
             yield Note("The case's own current and admittance loads follow the study's load model too.")
 
     def _broken_before(self) -> Iterator[Note]:
-        grid, criteria, judged = self.grid, self.criteria, self.bench.system(Event("")).judged
+        grid, criteria, judged = self.grid, self.criteria, self.simulator.system(Event("")).judged
         v0, level = self.case.buses["vm_pu"].to_numpy(), min(criteria.flux_levels, default=0.0)
         for flawed, credit, limit_pu, what in (
             (judged.at_step_ups, judged.flux_credit, level, "above the V/Hz limit"),

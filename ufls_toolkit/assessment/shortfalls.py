@@ -27,7 +27,7 @@ def shortfalls(planning: Planning, contingencies: Sequence[Contingency], fresh: 
 
 
 def _of_contingencies(contingencies: Sequence[Contingency]) -> Iterator[Shortfall]:
-    if failing := [each for each in contingencies if not each.passed and not each.beyond]:
+    if failing := [each for each in contingencies if each.fails_the_scheme]:
         failing.sort(key=lambda each: each.kind == "deficit")
         names = [f"{each.kind} {each.event.short_label}".removeprefix("deficit ") for each in failing]
         text = f"{len(failing)} of {len(contingencies)} contingencies fail: {names[0]} ({failing[0].reason})"

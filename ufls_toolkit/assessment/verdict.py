@@ -19,8 +19,8 @@ from ufls_toolkit.model.result import Result, Scenario
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trajectory, member_name
 from ufls_toolkit.scenario.backfeed import backfeeding_buses
-from ufls_toolkit.scenario.models import model_uses
-from ufls_toolkit.scenario.own_models import own_models
+from ufls_toolkit.scenario.dynamics.models import model_uses
+from ufls_toolkit.scenario.dynamics.own_models import own_models
 from ufls_toolkit.simulation.system import System, zip_factor
 from ufls_toolkit.validation.andes.mapping import replay_model_uses, replay_notes
 from ufls_toolkit.version import versions
@@ -37,7 +37,11 @@ def conclude(
 ) -> Result:
     """The result with everything that design and replay both report. `delays_s` are those of the stages on offer."""
     case = setup.case
-    notes = [*setup.notes, *unreached_notes(setup.criteria, delays_s), *run_on_notes(setup.bench, scheme, scenarios)]
+    notes = [
+        *setup.notes,
+        *unreached_notes(setup.criteria, delays_s),
+        *run_on_notes(setup.simulator, scheme, scenarios),
+    ]
     replayed = any(s.replayed for s in scenarios)
     backfeeding = backfeeding_buses(case)
     if backfeeding:
@@ -46,7 +50,7 @@ def conclude(
         notes += replay_notes(case)
     elif scenarios:
         notes.append(Note("ANDES did not replay these settings: the verdict is the built-in simulator's alone.", True))
-    sags = [(_sag(setup.bench.system(s.event), s.verdict.trajectory), s.event) for s in scenarios if s.passed]
+    sags = [(_sag(setup.simulator.system(s.event), s.verdict.trajectory), s.event) for s in scenarios if s.passed]
     leaning = [(sag, event) for sag, event in sags if sag[0] > _SAG_SHARE * abs(event.lost_mw) > 0]
     if leaning:
         (relief_mw, lowest_pu), event = max(leaning, key=lambda pair: pair[0])

@@ -60,13 +60,7 @@ def design(
             **chosen,
         )
         _save(result, out, tell)
-    given: Given = {
-        "--trip": trip,
-        "--criteria": [criteria],
-        "--nadir": [nadir],
-        "--models": [models],
-        "--study": study,
-    }
+    given = _study_options(trip, criteria, nadir, models, study)
     _finish(result, out, [case, *(dyr or ())], given)
 
 
@@ -105,14 +99,14 @@ def replay(
             **chosen,
         )
         _save(result, out, tell)
-    given: Given = {
-        "--trip": trip,
-        "--criteria": [criteria],
-        "--nadir": [nadir],
-        "--models": [models],
-        "--study": study,
-    }
+    given = _study_options(trip, criteria, nadir, models, study)
     _finish(result, out, [case, *(dyr or ())], {**given, "--settings": settings})
+
+
+def _study_options(
+    trip: list[str] | None, criteria: str | None, nadir: float | None, models: str | None, study: options.StudyFile
+) -> Given:
+    return {"--trip": trip, "--criteria": [criteria], "--nadir": [nadir], "--models": [models], "--study": study}
 
 
 def _save(result: Result, out: Path, tell: Progress) -> None:

@@ -37,7 +37,7 @@ def comparisons(
     setup: Setup, today: Scheme, result: Result, replays: Replays, progress: Progress
 ) -> tuple[Comparison, ...]:
     """The scheme in the dyr, judged as the design was, and an even scheme sized in the simulator."""
-    case, bench, events, found = setup.case, setup.bench, [scenario.event for scenario in result.scenarios], []
+    case, simulator, events, found = setup.case, setup.simulator, [scenario.event for scenario in result.scenarios], []
 
     def add(name: str, scheme: Scheme, trials: Iterable[Trial], judge: str) -> None:
         found.append(Comparison(name, scheme, tuple(trials), judge, backfeed_mw(case, scheme)))
@@ -45,14 +45,14 @@ def comparisons(
     if today.blocks and result.replayed:
         add(TODAY, today, map(Trial, events, (run.assessment for run in replays.runs(today, events))), "ANDES")
     elif today.blocks:
-        add(TODAY, today, bench.trials(today, events), "simulator")
+        add(TODAY, today, simulator.trials(today, events), "simulator")
     everywhere = Blocks(case, setup.study, setup.criteria, with_backfeed=True)  # a fixed scheme knows of no backfeed
     if result.armed_mw and everywhere.size:
         progress("sizing a conventional even scheme to compare with")
         thresholds_hz = conventional_thresholds(everywhere)
-        even = least_even(bench, everywhere, events, thresholds_hz, _EVEN_ROUNDS)
+        even = least_even(simulator, everywhere, events, thresholds_hz, _EVEN_ROUNDS)
         share = f"{len(thresholds_hz)} x {100 * even.blocks[0].fraction:.1f} %"
-        add(f"Even scheme, {share} from {thresholds_hz[0]:g} Hz", even, bench.trials(even, events), "simulator")
+        add(f"Even scheme, {share} from {thresholds_hz[0]:g} Hz", even, simulator.trials(even, events), "simulator")
     return tuple(found)
 
 
@@ -63,7 +63,7 @@ def least_alone(setup: Setup, clock: Clock, scenarios: Sequence[Scenario], progr
         known = [scenario.verdict.assessment.shed_mw] if scenario.passed else []
         if known != [0.0] and setup.blocks.size and not clock.is_up():
             progress(f"finding the least that disturbance {number} of {len(scenarios)} needs alone")
-            point = Tuner(setup.bench, setup.blocks, [scenario.event], clock).search(
+            point = Tuner(setup.simulator, setup.blocks, [scenario.event], clock).search(
                 [Member(scenario.event)], effort=0.3
             )
             known += [point.runs[0].assessment.shed_mw] * point.passed

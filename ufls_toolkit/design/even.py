@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.model.criteria import Assessment, Criteria
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.scheme import Block, Scheme
@@ -55,18 +55,20 @@ def usual_ladder(blocks: Blocks, criteria: Criteria, imbalance: float) -> Scheme
 
 
 def least_even(
-    bench: Bench, blocks: Blocks, events: Sequence[Event], thresholds_hz: Sequence[float], rounds: int
+    simulator: Simulator, blocks: Blocks, events: Sequence[Event], thresholds_hz: Sequence[float], rounds: int
 ) -> Scheme:
     """The even scheme with the least share that keeps the lower limits. Each round narrows it down eightfold."""
     low, high, worst = 0.0, 1.0, [max(events, key=lambda event: event.lost_mw)]
     for _ in range(rounds):
         totals = np.round(np.linspace(low, high, _TRIED + 1)[1:], 4).tolist()
         schemes = [even_scheme(blocks, thresholds_hz, total) for total in totals]
-        runs = [(event, Shedding.of(bench.grid, scheme)) for scheme in schemes for event in worst]
-        short = np.reshape([_too_little(bench.verdict(run)) for run in bench.outcomes(runs)], (_TRIED, -1)).any(axis=1)
+        runs = [(event, Shedding.of(simulator.grid, scheme)) for scheme in schemes for event in worst]
+        short = np.reshape([_too_little(simulator.verdict(run)) for run in simulator.outcomes(runs)], (_TRIED, -1)).any(
+            axis=1
+        )
         for k in np.flatnonzero(~short).tolist():
             others = [event for event in events if event not in worst]
-            if not (failing := [t.event for t in bench.trials(schemes[k], others) if _too_little(t.assessment)]):
+            if not (failing := [t.event for t in simulator.trials(schemes[k], others) if _too_little(t.assessment)]):
                 low, high = totals[k - 1] if k else low, totals[k]
                 break
             worst.append(failing[0])

@@ -47,7 +47,7 @@ def design_on(
     how = result.search or DIRECT
     return replace(
         result,
-        search=replace(how, simulations=setup.tally.runs),
+        search=replace(how, simulations=setup.run_count.runs),
         versions=result.versions | (versions(how.engine) if how.method == "collocation" else {}),
         seconds=time.monotonic() - clock.started,
     ), Handover(result.scheme)
@@ -58,7 +58,7 @@ def _design_listed(
 ) -> Result:
     blocks, solver, members = setup.blocks, setup.study.solver, [Member(event) for event in setup.events]
     meter.phase(0.05, 0.6, 30)
-    tuner = Tuner(setup.bench, blocks, setup.events, clock, meter, in_field=in_field)
+    tuner = Tuner(setup.simulator, blocks, setup.events, clock, meter, in_field=in_field)
     point, how = (
         from_nothing(setup, tuner, members) if in_field is None else (from_last(tuner, members, excess), DIRECT)
     )
@@ -75,7 +75,7 @@ def _design_listed(
     scheme = blocks.scheme(point.design)
     found = replays.scenarios(scheme, events, replayed)
     scenarios = [replace(scenario, added=k >= len(setup.events)) for k, scenario in enumerate(found)]
-    trials = tuple(setup.bench.trials(scheme, further))
+    trials = tuple(setup.simulator.trials(scheme, further))
     setup.notes += design_notes(setup, point.design, clock)
     if failing := [trial.event.short_label for trial in trials if not trial.assessment.passed]:
         text = f"The scheme fails {len(failing)} of {len(trials)} further losses that it was not made for"

@@ -52,7 +52,7 @@ def from_nothing(setup: Setup, tuner: Tuner, members: Sequence[Member]) -> tuple
     engine, optimum = _collocation_engine(setup, len(members)), Optimum(None)
     if not engine and (unused := _collocation_options(solver)):
         setup.notes.append(Note(f"The direct method ran, so these are not used: {unused}.", warning=True))
-    needed = bool(engine) and not setup.bench.trials(Scheme(), [worst])[0].assessment.passed
+    needed = bool(engine) and not setup.simulator.trials(Scheme(), [worst])[0].assessment.passed
     if engine and needed:
         optimum = _collocation(setup, tuner, worst, engine)
     found = tuner.search(members, optimum.design, optimised=optimum.design is not None and len(members) == 1)
@@ -72,7 +72,7 @@ def from_nothing(setup: Setup, tuner: Tuner, members: Sequence[Member]) -> tuple
 
 
 def _collocation(setup: Setup, tuner: Tuner, event: Event, engine: Engine) -> Optimum:
-    solver, system = setup.study.solver, setup.bench.system(replace(event, errors=None))
+    solver, system = setup.study.solver, setup.simulator.system(replace(event, errors=None))
     clock = Clock(solver.time_limit_s and _COLLOCATION_SHARE * solver.time_limit_s, tuner.clock.started)
     try:
         with tuner.clock.interruptible():
@@ -114,11 +114,11 @@ def _collocation_engine(setup: Setup, events: int) -> Engine | None:
         return None
     if solver.engine == "casadi":
         return "casadi"
-    from ufls_toolkit.design.collocation.engine_gekko import gekko_fault
+    from ufls_toolkit.design.collocation.engine_gekko import gekko_error
 
-    if not (fault := gekko_fault()):
+    if not (problem := gekko_error()):
         return "gekko"
     if solver.engine == "gekko":
-        raise InputError(f"{fault}; use --engine casadi")
-    setup.notes.append(Note(f"{fault}, so CasADi's IPOPT was used."))
+        raise InputError(f"{problem}; use --engine casadi")
+    setup.notes.append(Note(f"{problem}, so CasADi's IPOPT was used."))
     return "casadi"

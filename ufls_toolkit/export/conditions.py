@@ -12,7 +12,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Condition, OwnModels, counted, some
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.roles import Role
-from ufls_toolkit.scenario.models import infinite_buses
+from ufls_toolkit.scenario.dynamics.models import infinite_buses
 from ufls_toolkit.validation.andes.mapping import SHARED, plan
 
 _MOST_MEASURES = 5  # one of each kind

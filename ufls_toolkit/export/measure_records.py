@@ -11,10 +11,10 @@ from ufls_toolkit.model.case import Case, labels
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.measure import SLIPPING_SHARE, Measure
 from ufls_toolkit.model.roles import Role
-from ufls_toolkit.scenario.generators import generators_of
-from ufls_toolkit.scenario.measures import as_uel2, measure_rows, with_measures
-from ufls_toolkit.scenario.records import standing_records, unit_records
-from ufls_toolkit.scenario.undervoltage import undervoltage_records
+from ufls_toolkit.scenario.dynamics.generators import generators_of
+from ufls_toolkit.scenario.dynamics.records import standing_records, unit_records
+from ufls_toolkit.scenario.measures.apply import as_uel2, measure_rows, with_measures
+from ufls_toolkit.scenario.measures.undervoltage import undervoltage_records
 
 _RECORDED = ("undervoltage shedding", "limiter")
 _ABSENT = "NOT IN THIS FILE"

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ufls_toolkit.export.result_json import json_text
-from ufls_toolkit.validation.psse.outcome import SIMULATOR, Outcome
+from ufls_toolkit.validation.psse.outcome import SIMULATOR, ComparedRuns
 
 
-def validation_json(outcome: Outcome) -> str:
+def validation_json(outcome: ComparedRuns) -> str:
     """The keys are listed in docs/validation.md."""
     judged = {channel.label for channel in outcome.judged}
     return json_text(

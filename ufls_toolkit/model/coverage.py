@@ -60,6 +60,11 @@ class Contingency:
         return self.assessment.passed
 
     @property
+    def fails_the_scheme(self) -> bool:
+        """Whether it fails though it is not beyond load shedding."""
+        return not (self.passed or self.beyond)
+
+    @property
     def reason(self) -> str:
         """What ended the run, or else the limit that binds."""
         if self.beyond:
@@ -99,7 +104,7 @@ class Fresh:
 
 
 @dataclass(frozen=True)
-class Rival:
+class OtherScheme:
     """Another scheme under the same draws."""
 
     name: str
@@ -127,7 +132,7 @@ class Coverage:
     load_mw: float
     asked: Fresh
     covered: Fresh | None
-    rivals: tuple[Rival, ...] = ()
+    rivals: tuple[OtherScheme, ...] = ()
     influences: tuple[Influence, ...] = ()
     binding: tuple[str, ...] = ()  # what fails beyond the covered range
     advice: tuple[str, ...] = ()

@@ -157,7 +157,7 @@ class Assessment:
     def collapsed(self) -> bool:
         """Whether voltage or angle gave way."""
         if self.failure:
-            return self.failure.kind in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM)
+            return self.failure.in_voltage_or_angle
         return any(m.limit == "load voltage" and m.margin < 0 for m in self.margins)
 
     @property

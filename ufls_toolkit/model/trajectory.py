@@ -66,6 +66,10 @@ class Failure:
         return self.kind == FailureKind.NO_CONVERGENCE
 
     @property
+    def in_voltage_or_angle(self) -> bool:
+        return self.kind in (FailureKind.VOLTAGE_COLLAPSE, FailureKind.LOSS_OF_SYNCHRONISM)
+
+    @property
     def place(self) -> str:
         return place_name(self.bus, self.unit)
 

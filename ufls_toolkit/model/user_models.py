@@ -41,14 +41,14 @@ def unwrapped(record: DyrRecord) -> DyrRecord:
         user_code=header.get("IC"),
         user_scope=_SCOPE_OF_TYPE.get(header.get("IT", -1), "") if code == USER_LOAD else "",
     )
-    return replace(plain, header_fault=_fault(plain, record.model, names, header))
+    return replace(plain, header_fault=_problem(plain, record.model, names, header))
 
 
 def _is_count(value: float | str) -> bool:
     return not isinstance(value, str) and value >= 0 and float(value).is_integer()
 
 
-def _fault(plain: DyrRecord, kind: str, names: tuple[str, ...], header: dict[str, int]) -> str:
+def _problem(plain: DyrRecord, kind: str, names: tuple[str, ...], header: dict[str, int]) -> str:
     form = f"{len(names)} whole numbers ({' '.join(names)})"
     if len(header) < len(names):
         return f"its {kind} header needs {form} after the model's name"

@@ -7,14 +7,14 @@ import numpy as np
 from ufls_toolkit.report.figures import BLUE, GREY, INK, ORANGE, RED, Figure, figure, line, panel
 from ufls_toolkit.report.page import render_page
 from ufls_toolkit.validation.psse.compare import ROCOF_WINDOW_S, UNITS, Channel
-from ufls_toolkit.validation.psse.outcome import ANDES, SIMULATOR, Outcome
+from ufls_toolkit.validation.psse.outcome import ANDES, SIMULATOR, ComparedRuns
 
 _TITLES = {"speed": "Machine speeds", "frequency": "Bus frequencies", "angle": "Rotor angles", "voltage": "Voltages"}
 _MOST_ROWS = 40
 _MOST_PLOTS = {"speed": 4, "frequency": 2, "angle": 2, "voltage": 2}
 
 
-def render_validation(outcome: Outcome) -> str:
+def render_validation(outcome: ComparedRuns) -> str:
     """Errors and overlays by quantity, with the worst channels first."""
     groups = []
     for quantity in UNITS:
@@ -27,7 +27,7 @@ def render_validation(outcome: Outcome) -> str:
     return render_page("validation.html.j2", title, outcome=outcome, groups=groups, rocof_window_s=ROCOF_WINDOW_S)
 
 
-def _overlay(outcome: Outcome, channel: Channel) -> Figure:
+def _overlay(outcome: ComparedRuns, channel: Channel) -> Figure:
     time_s, tolerance = outcome.time_s, outcome.tolerances[channel.unit]
     traces = [line("PSS/E", time_s, channel.psse, GREY, width=4), line(ANDES, time_s, channel.ours[ANDES], BLUE)]
     if SIMULATOR in channel.ours:

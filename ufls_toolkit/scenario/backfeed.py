@@ -6,8 +6,8 @@ import numpy as np
 
 from ufls_toolkit.model.case import Case, Flags
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.scenario.feeders import DER_MODEL
-from ufls_toolkit.scenario.records import Records, unit_records
+from ufls_toolkit.scenario.dynamics.load_models import DER_MODEL
+from ufls_toolkit.scenario.dynamics.records import Records, unit_records
 
 
 def backfeeding_buses(case: Case) -> tuple[int, ...]:

@@ -14,8 +14,8 @@ from ufls_toolkit.model.event import DataErrors
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Der, Inverter
-from ufls_toolkit.scenario.generators import OVER_SPEED, PSSE_STEP, RESPONSE
-from ufls_toolkit.scenario.records import unit_records
+from ufls_toolkit.scenario.dynamics.generators import OVER_SPEED, PSSE_STEP, RESPONSE
+from ufls_toolkit.scenario.dynamics.records import unit_records
 from ufls_toolkit.scenario.selection import device_rows
 
 SWAPPED = "swapped"

@@ -10,13 +10,13 @@ from ufls_toolkit.model.study import Study
 from ufls_toolkit.powerflow.energised import energised_case
 from ufls_toolkit.powerflow.steady_state import solve_power_flow
 from ufls_toolkit.scenario.changes import with_der, with_inverters, with_limiters, with_psse_torque
-from ufls_toolkit.scenario.classical import classical_case
-from ufls_toolkit.scenario.feeders import with_load_mix
-from ufls_toolkit.scenario.headroom import with_headroom
-from ufls_toolkit.scenario.measures import refuse_protected, with_measures, with_stopped_devices
-from ufls_toolkit.scenario.records import plain_of, record_notes
-from ufls_toolkit.scenario.shunts import with_shunt_rules
-from ufls_toolkit.scenario.typical import with_dynamics
+from ufls_toolkit.scenario.dynamics.classical import classical_case
+from ufls_toolkit.scenario.dynamics.headroom import with_headroom
+from ufls_toolkit.scenario.dynamics.load_models import with_load_mix
+from ufls_toolkit.scenario.dynamics.records import plain_of, record_notes
+from ufls_toolkit.scenario.dynamics.typical import with_dynamics
+from ufls_toolkit.scenario.measures.apply import refuse_protected, with_measures, with_stopped_devices
+from ufls_toolkit.scenario.measures.shunts import with_shunt_rules
 
 
 def prepare_case(case: Case, study: Study) -> Case:

@@ -11,7 +11,7 @@ from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Envelope, Trajectory
-from ufls_toolkit.scenario.protection import UnitRelay, transfer_relays
+from ufls_toolkit.scenario.dynamics.protection import UnitRelay, transfer_relays
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.system import System
 

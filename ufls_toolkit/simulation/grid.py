@@ -15,9 +15,9 @@ from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Planning, Study
 from ufls_toolkit.model.trajectory import UNDAMPED_STEP_S
 from ufls_toolkit.powerflow.network import admittance, islands
-from ufls_toolkit.scenario.generators import TRIPS_ON_SLIP
+from ufls_toolkit.scenario.dynamics.generators import TRIPS_ON_SLIP
+from ufls_toolkit.scenario.measures.undervoltage import UndervoltageStages
 from ufls_toolkit.scenario.plants import plants, step_ups
-from ufls_toolkit.scenario.undervoltage import UndervoltageStages
 from ufls_toolkit.simulation.kernel.arrays import UNIT
 from ufls_toolkit.simulation.wiring import SOURCES, Wiring
 
@@ -47,6 +47,7 @@ class Grid:
         self.units_mva = float(self.rating[self.is_unit].sum()) * case.base_mva
         self.omega0 = 2 * math.pi * case.frequency_hz
         self.undervoltage = UndervoltageStages.of(case)
+        self.least_voltage_pu = (study.planning or Planning()).least_voltage_pu
 
     @cached_property
     def step_ups(self) -> sparse.csr_matrix:
@@ -72,13 +73,13 @@ class Grid:
     @cached_property
     def sag_credit(self) -> Floats:
         """A load that starts below its least voltage may fall as far as one at the bottom of the usual band."""
-        least_pu, v0 = (self.study.planning or Planning()).least_voltage_pu, self.case.buses["vm_pu"].to_numpy()
+        least_pu, v0 = self.least_voltage_pu, self.case.buses["vm_pu"].to_numpy()
         return np.where(v0 < least_pu, max(_USUAL_BAND_PU[0], least_pu + _LEAST_ROOM_PU) - v0, 0.0)
 
     @cached_property
     def sag_floor_pu(self) -> Floats:
         """Below this a load sags, also for a study that sets no least voltage of its own."""
-        return (self.study.planning or Planning()).least_voltage_pu - self.sag_credit
+        return self.least_voltage_pu - self.sag_credit
 
     @cached_property
     def _criteria(self) -> Criteria:

@@ -12,7 +12,7 @@ from ufls_toolkit.model.case import Complexes, Flags, Floats
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.trajectory import JudgedBuses
 from ufls_toolkit.powerflow.network import admittance, islands, phasors, sum_by_row
-from ufls_toolkit.scenario.protection import slip_tripping_mva
+from ufls_toolkit.scenario.dynamics.protection import slip_tripping_mva
 from ufls_toolkit.simulation.grid import Grid
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ufls_toolkit.devices.equations import Group, grouped
 from ufls_toolkit.model.case import Case, Floats, Ints
 from ufls_toolkit.model.roles import Role
-from ufls_toolkit.scenario.equipment import equipment_of
+from ufls_toolkit.scenario.dynamics.equipment import equipment_of
 
 BUS_SIGNALS = ("v", "theta", "frequency")
 SOURCES = (Role.MACHINE, Role.CONVERTER, Role.LOAD)

@@ -18,7 +18,7 @@ from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.powerflow.steady_state import solve_power_flow
-from ufls_toolkit.scenario.records import record_notes
+from ufls_toolkit.scenario.dynamics.records import record_notes
 
 _ENDINGS = (".raw", ".m", ".mat", ".ufls.json", ".json")
 _USUAL_RAW_VERSION = 33

@@ -18,10 +18,10 @@ from ufls_toolkit.powerflow.network import energised, islands, tied_mismatch_mva
 from ufls_toolkit.powerflow.power_flow import NoPowerFlowError
 from ufls_toolkit.powerflow.steady_state import is_stored_point, polish, solve_power_flow, stale_outputs
 from ufls_toolkit.scenario.backfeed import backfeeding_buses
-from ufls_toolkit.scenario.models import model_uses, unit_summary
-from ufls_toolkit.scenario.own_models import own_models
-from ufls_toolkit.scenario.records import record_notes
-from ufls_toolkit.scenario.typical import with_dynamics
+from ufls_toolkit.scenario.dynamics.models import model_uses, unit_summary
+from ufls_toolkit.scenario.dynamics.own_models import own_models
+from ufls_toolkit.scenario.dynamics.records import record_notes
+from ufls_toolkit.scenario.dynamics.typical import with_dynamics
 from ufls_toolkit.validation.andes.mapping import replay_model_uses
 
 FORMAT_VERSION = 1

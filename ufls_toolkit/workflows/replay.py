@@ -20,7 +20,7 @@ from ufls_toolkit.importers.psse.relay_records import (
     no_relays,
     replaced_notes,
     scheme_from_dyr,
-    threshold_fault,
+    threshold_error,
 )
 from ufls_toolkit.importers.study.settings import read_several
 from ufls_toolkit.importers.text import FilePath, source_file
@@ -60,8 +60,8 @@ def replay(
     as_studied = replace(read, frequency_hz=study.simulation.frequency_hz or read.frequency_hz)
     if isinstance(settings, Scheme):
         for block in settings.blocks:
-            if fault := threshold_fault(block.threshold_hz, as_studied.frequency_hz):
-                raise InputError(f"load {block.bus}:{block.load_id}, stage {block.stage}: {fault}")
+            if problem := threshold_error(block.threshold_hz, as_studied.frequency_hz):
+                raise InputError(f"load {block.bus}:{block.load_id}, stage {block.stage}: {problem}")
         scheme, notes = settings, replaced_notes(read.dyr, "the settings given")
     elif paths := [settings] if isinstance(settings, str | PathLike) else list(settings or ()):
         scheme, notes = read_several(paths, as_studied)

@@ -22,7 +22,7 @@ from ufls_toolkit.model.notes import Note, Progress, silent, some
 from ufls_toolkit.model.study import Disturbance, Study
 from ufls_toolkit.report.validation import render_validation
 from ufls_toolkit.scenario.changes import with_psse_step
-from ufls_toolkit.scenario.events import event_notes, resolve
+from ufls_toolkit.scenario.contingencies.events import event_notes, resolve
 from ufls_toolkit.scenario.prepare import prepare_case
 from ufls_toolkit.simulation.simulator import announce_compiling, simulate
 from ufls_toolkit.validation.andes.mapping import replay_model_uses, replay_notes
@@ -30,14 +30,14 @@ from ufls_toolkit.validation.andes.replay import replay
 from ufls_toolkit.validation.psse.channel_map import read_mapping
 from ufls_toolkit.validation.psse.compare import compare, find_event
 from ufls_toolkit.validation.psse.matching import match_channels
-from ufls_toolkit.validation.psse.outcome import ANDES, SIMULATOR, Outcome
+from ufls_toolkit.validation.psse.outcome import ANDES, SIMULATOR, ComparedRuns
 from ufls_toolkit.validation.psse.switching import measuring_as_psse, psse_step_s, switching_notes
 from ufls_toolkit.version import versions
 
 _SHORTEST_S, _LONGEST_S = 0.5, 600.0  # of PSS/E's run after the event
 
 
-class Validation(Outcome):
+class Validation(ComparedRuns):
     """The outcome of `validate`: see `passed`, `reason`, `max_frequency_error_hz` and `channels`."""
 
     def write(self, folder: FilePath) -> None:
@@ -177,7 +177,7 @@ def _load_note(study: Study) -> Note:
     )
 
 
-def _strength_notes(outcome: Outcome) -> list[Note]:
+def _strength_notes(outcome: ComparedRuns) -> list[Note]:
     """What a pass does not show."""
     notes = []
     if outcome.max_frequency_error_hz is None:

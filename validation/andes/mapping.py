@@ -6,8 +6,8 @@ from ufls_toolkit.devices.base import Model
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.notes import ModelUse, Note, some
 from ufls_toolkit.model.roles import Role
-from ufls_toolkit.scenario.equipment import equipment_of
-from ufls_toolkit.scenario.models import model_uses
+from ufls_toolkit.scenario.dynamics.equipment import equipment_of
+from ufls_toolkit.scenario.dynamics.models import model_uses
 from ufls_toolkit.validation.andes import exciters, governors, machines, stabilisers
 from ufls_toolkit.validation.andes.units import AndesUnit, Rule
 

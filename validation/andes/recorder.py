@@ -21,8 +21,8 @@ from ufls_toolkit.model.trajectory import (
     Trip,
 )
 from ufls_toolkit.powerflow.network import islands
-from ufls_toolkit.scenario.generators import TRIPS_ON_SLIP
-from ufls_toolkit.scenario.protection import slip_tripping_mva
+from ufls_toolkit.scenario.dynamics.generators import TRIPS_ON_SLIP
+from ufls_toolkit.scenario.dynamics.protection import slip_tripping_mva
 
 if TYPE_CHECKING:
     from ufls_toolkit.validation.andes.system import AndesGrid

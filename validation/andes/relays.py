@@ -9,9 +9,9 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trip
-from ufls_toolkit.scenario.equipment import equipment_of
-from ufls_toolkit.scenario.protection import transfer_relays
-from ufls_toolkit.scenario.undervoltage import UndervoltageStages
+from ufls_toolkit.scenario.dynamics.equipment import equipment_of
+from ufls_toolkit.scenario.dynamics.protection import transfer_relays
+from ufls_toolkit.scenario.measures.undervoltage import UndervoltageStages
 
 _TIME_TOLERANCE_S = 1e-9
 _BLOCKED = 1.0  # a signal so far from picking up that a timer starts at its next sample

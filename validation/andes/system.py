@@ -15,7 +15,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.powerflow.network import islands
-from ufls_toolkit.scenario.equipment import equipment_of
+from ufls_toolkit.scenario.dynamics.equipment import equipment_of
 from ufls_toolkit.validation.andes import sockets
 from ufls_toolkit.validation.andes.added import AddedDevices, Port
 from ufls_toolkit.validation.andes.code import load_code

@@ -18,7 +18,7 @@ ANDES, SIMULATOR = "ANDES", "simulator"
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ComparedRuns:
     """ANDES is judged. The built-in simulator is only shown. Times are PSS/E's."""
 
     case: Case

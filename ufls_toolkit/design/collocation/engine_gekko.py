@@ -268,7 +268,7 @@ def _crash(log: str) -> str:
 
 
 @functools.cache
-def gekko_fault() -> str:
+def gekko_error() -> str:
     """Why GEKKO cannot be used on this machine, or "" if it can. Its binaries for macOS and ARM lack IPOPT."""
     with contextlib.closing(GekkoProgram(1)) as program:
         program.minimise((program.variables(np.zeros((1, 1))) - 1.0) ** 2)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ufls_toolkit.assessment.blocks import Blocks
-from ufls_toolkit.design.collocation.fleet import Fleet
 from ufls_toolkit.design.collocation.mesh import Mesh
 from ufls_toolkit.design.collocation.program import Program, Solved, Vector
+from ufls_toolkit.design.collocation.running_units import RunningUnits
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.simulation.system import System, zip_factor
@@ -55,7 +55,7 @@ class Collocation:
         self.program, self.system, self.blocks, self.criteria, self.mesh = program, system, blocks, criteria, mesh
         self._published = mesh.form == "published"
         self._bus, self._inside = system.grid.load_bus[blocks.load], np.flatnonzero(system.inside)
-        self._fleet = Fleet(program, system, self._dear_slack(0.0 * mesh.time_s) if self._published else None)
+        self._running = RunningUnits(program, system, self._dear_slack(0.0 * mesh.time_s) if self._published else None)
         self._armable = np.flatnonzero(mesh.z[-1] >= 0)
         self.measured = self._metered(start)
         """The rows of the buses whose frequency is a variable."""
@@ -117,7 +117,7 @@ class Collocation:
         v, theta = program.variables(guess[:, inside], 0.3, 2.0), program.variables(guess[:, n + inside])
         self._theta, deviation = theta, guess[:, 2 * n + measured]
         starts = (
-            start.states[:, self._fleet.states],
+            start.states[:, self._running.states],
             guess[:, n + measured] - relay.filter_s * system.grid.omega0 * deviation,
         )
         states, smoothed, self.deviation = map(program.variables, (*starts, deviation))
@@ -126,13 +126,13 @@ class Collocation:
             known.append((outside, wiring.start[outside]))
         steps_s = np.r_[0.0, np.diff(self.mesh.time_s), 0.0]
         longer_s = np.maximum(steps_s[:-1], steps_s[1:])
-        rates, p, q = self._fleet.equations(states, known, guess, longer_s, self._shed_with_feeders())
+        rates, p, q = self._running.equations(states, known, guess, longer_s, self._shed_with_feeders())
         self.power_balance(v, theta, program.take(p, inside), program.take(q, inside))
 
         turning, washing = meter_rates(relay.filter_s, relay.washout_s, system.grid.omega0)
         ahead = program.take(theta, np.searchsorted(inside, measured)) - smoothed
-        decay = 0.0 * self._fleet.decay if self._published else self._fleet.decay
-        self.trapezoidal_rule(states, rates, wiring.initial[self._fleet.states], starts[0], decay)
+        decay = 0.0 * self._running.decay if self._published else self._running.decay
+        self.trapezoidal_rule(states, rates, wiring.initial[self._running.states], starts[0], decay)
         self.trapezoidal_rule(smoothed, ahead * turning[0], wiring.start[n + measured], starts[1])
         self.trapezoidal_rule(
             self.deviation, ahead * washing[0] + self.deviation * washing[2], np.zeros(len(measured)), deviation

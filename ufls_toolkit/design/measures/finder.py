@@ -10,15 +10,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.design.measures.remedies import REMEDIES, Places, Remedy
 from ufls_toolkit.design.tuning.faults import Fault, faults_of
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.scenario.measures import with_measures
+from ufls_toolkit.scenario.measures.apply import with_measures
 from ufls_toolkit.simulation.experiment import Keep, Outcome, Shedding
 from ufls_toolkit.simulation.grid import Grid
 
@@ -81,19 +81,19 @@ class Finder:
         base = self._setup
         return replace(base, case=with_measures(base.case, merged(places)), notes=[*base.notes]) if places else base
 
-    def _bench(self, places: Places) -> Bench:
+    def _simulator(self, places: Places) -> Simulator:
         base = self._setup
         return (
-            Bench(Grid(with_measures(base.case, merged(places)), base.study), base.criteria, base.tally)
+            Simulator(Grid(with_measures(base.case, merged(places)), base.study), base.criteria, base.run_count)
             if places
-            else base.bench
+            else base.simulator
         )
 
     def _tried(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> _Tried:
-        bench = self._bench(places)
-        shedding = Shedding.of(bench.grid, scheme)
-        outcomes = list(bench.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
-        return _Tried(places, outcomes, [list(faults_of(bench, run, bench.verdict(run))) for run in outcomes])
+        simulator = self._simulator(places)
+        shedding = Shedding.of(simulator.grid, scheme)
+        outcomes = list(simulator.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
+        return _Tried(places, outcomes, [list(faults_of(simulator, run, simulator.verdict(run))) for run in outcomes])
 
     def extended(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> Places:
         """These measures, and more if they mend some of these losses under these settings."""
@@ -140,14 +140,16 @@ class Finder:
     def justified(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> tuple[Places, tuple[Measure, ...]]:
         """Without any kind of measure that these settings do not need on these losses; and the rest, each with what
         fails without its kind."""
-        passing = [trial.event for trial in self._bench(places).trials(scheme, events) if trial.assessment.passed]
+        passing = [trial.event for trial in self._simulator(places).trials(scheme, events) if trial.assessment.passed]
         reasons: dict[str, str] = {}
         for kind in reversed([remedy.kind for remedy in REMEDIES]):
             others = {key: measure for key, measure in places.items() if key[0] != kind}
             if len(others) == len(places):
                 continue
             self._progress(f"trying the settings without {kind}")
-            failing = [trial for trial in self._bench(others).trials(scheme, passing) if not trial.assessment.passed]
+            failing = [
+                trial for trial in self._simulator(others).trials(scheme, passing) if not trial.assessment.passed
+            ]
             if failing:
                 least = min(failing, key=lambda trial: (bool(trial.event.errors), trial.event.lost_mw))
                 reasons[kind] = (

@@ -14,7 +14,7 @@ from ufls_toolkit.design.tuning.faults import Watched
 from ufls_toolkit.model.case import labels
 from ufls_toolkit.model.measure import SLIPPING_SHARE, Kind, Measure
 from ufls_toolkit.model.roles import Role
-from ufls_toolkit.scenario.feeders import feeders_at
+from ufls_toolkit.scenario.dynamics.load_models import feeders_at
 from ufls_toolkit.simulation.experiment import Outcome
 
 Places = dict[tuple[Kind, str], Measure]

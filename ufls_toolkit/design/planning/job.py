@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from ufls_toolkit.assessment.blocks import Design
 from ufls_toolkit.assessment.clock import Clock
-from ufls_toolkit.assessment.examiner import Examiner
 from ufls_toolkit.assessment.obstacles import obstacles
 from ufls_toolkit.assessment.planning import assess_planning, cannot_be_studied
+from ufls_toolkit.assessment.planning_tests import PlanningTests
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.compare import TODAY
@@ -16,7 +16,7 @@ from ufls_toolkit.design.planning.ladder import best_even
 from ufls_toolkit.design.planning.planner import Attempt, Planner
 from ufls_toolkit.design.planning.working_set import WorkingSet
 from ufls_toolkit.design.start import DIRECT, design_notes, from_last, from_nothing
-from ufls_toolkit.model.coverage import Fresh, Rival
+from ufls_toolkit.model.coverage import Fresh, OtherScheme
 from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import Meter
 from ufls_toolkit.model.result import Result
@@ -40,7 +40,7 @@ def design_planning(
     meter.phase(0.02, 0.65, 70)
     planner, top = (
         Planner(setup, clock, meter, in_field, seek_measures=seek_measures),
-        Examiner(setup).planning.imbalance,
+        PlanningTests(setup).planning.imbalance,
     )
     with clock.interruptible():
         planner.prepare(top)
@@ -82,10 +82,10 @@ def with_rivals(setup: Setup, result: Result, today: Scheme, meter: Meter, clock
     shown = coverage.shown
     with clock.interruptible():
         if setup.blocks.size:
-            members = WorkingSet(Examiner(setup)).members(shown.imbalance, setup.screen)
+            members = WorkingSet(PlanningTests(setup)).members(shown.imbalance, setup.screen)
             rivals.append(best_even(setup, members, shown, clock, meter))
         if today.blocks:
             meter("trying the same draws on the relays in the dyr")
-            trials = setup.bench.trials(today, [trial.event for trial in shown.trials])
-            rivals.append(Rival(TODAY, today, Fresh(shown.imbalance, tuple(trials))))
+            trials = setup.simulator.trials(today, [trial.event for trial in shown.trials])
+            rivals.append(OtherScheme(TODAY, today, Fresh(shown.imbalance, tuple(trials))))
     return replace(result, coverage=replace(coverage, rivals=tuple(rivals)))

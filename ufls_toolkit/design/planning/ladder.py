@@ -14,7 +14,7 @@ from ufls_toolkit.design.planning.planner import aim_hz
 from ufls_toolkit.design.tuning.points import Member, Point
 from ufls_toolkit.design.tuning.tuner import Tuner
 from ufls_toolkit.model.case import Floats
-from ufls_toolkit.model.coverage import Fresh, Rival
+from ufls_toolkit.model.coverage import Fresh, OtherScheme
 from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.model.scheme import Scheme
 
@@ -54,11 +54,11 @@ class _Ladders:
         return Plan(*map(np.concatenate, zip(blocks.plan(blocks.nothing()), *parts, strict=True)))
 
 
-def best_even(setup: Setup, members: Sequence[Member], shown: Fresh, clock: Clock, progress: Progress) -> Rival:
+def best_even(setup: Setup, members: Sequence[Member], shown: Fresh, clock: Clock, progress: Progress) -> OtherScheme:
     """On the draws that judged a design. Even shedding cannot spare a small unit that slips, so the ladder is sized
     with such units let trip. If any does, it is judged that way too, and its name says so."""
     allowance_mva = _SLIPPING_SHARE * setup.grid.units_mva
-    lenient = setup.bench.letting_slip(setup.study.simulation.slip_allowance_mva + allowance_mva)
+    lenient = setup.simulator.letting_slip(setup.study.simulation.slip_allowance_mva + allowance_mva)
     events = [member.event for member in members]
     scheme = _sized(Tuner(lenient, setup.blocks, events, clock, progress, aim_hz=aim_hz(setup)), members)
     rungs = sorted({(b.pickup_s, -b.threshold_hz, round(100 * b.fraction, 2)) for b in scheme.blocks})
@@ -66,14 +66,14 @@ def best_even(setup: Setup, members: Sequence[Member], shown: Fresh, clock: Cloc
     detail = f"Of every load: {', '.join(timed) or 'nothing'}."
 
     progress("trying the same draws on the even ladder")
-    trials = setup.bench.trials(scheme, [trial.event for trial in shown.trials])
+    trials = setup.simulator.trials(scheme, [trial.event for trial in shown.trials])
     slips = [t.event for t in trials if t.assessment.failure and t.assessment.failure.kind == "loss of synchronism"]
     if not slips:
-        return Rival(NAME, scheme, Fresh(shown.imbalance, tuple(trials)), detail)
+        return OtherScheme(NAME, scheme, Fresh(shown.imbalance, tuple(trials)), detail)
     again = {trial.event: trial for trial in lenient.trials(scheme, slips)}
     detail += f" Units lose synchronism under it in {len(slips)} draws, which it alone is let off, up to"
     fresh = Fresh(shown.imbalance, tuple(again.get(trial.event, trial) for trial in trials))
-    return Rival(f"{NAME}, with slips allowed", scheme, fresh, f"{detail} {allowance_mva:,.0f} MVA.")
+    return OtherScheme(f"{NAME}, with slips allowed", scheme, fresh, f"{detail} {allowance_mva:,.0f} MVA.")
 
 
 def _sized(tuner: Tuner, members: Sequence[Member]) -> Scheme:

@@ -14,8 +14,8 @@ import numpy as np
 
 from ufls_toolkit.assessment.blocks import Design
 from ufls_toolkit.assessment.clock import Clock
-from ufls_toolkit.assessment.examiner import Examiner
 from ufls_toolkit.assessment.planning import STEP, reach
+from ufls_toolkit.assessment.planning_tests import PlanningTests
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.shortfalls import shortfalls
 from ufls_toolkit.design.even import usual_ladder
@@ -56,7 +56,7 @@ class Attempt:
 
     @property
     def failing(self) -> list[Trial]:
-        listed = (Trial(each.event, each.assessment) for each in self.contingencies if not (each.passed or each.beyond))
+        listed = (Trial(each.event, each.assessment) for each in self.contingencies if each.fails_the_scheme)
         return [*listed, *self.fresh.failing]
 
 
@@ -84,18 +84,18 @@ class Planner:
     ) -> None:
         self._clock, self._progress, self._in_field = clock, progress, in_field
         self.finder, self._seeks = Finder(setup, progress), seek_measures
-        self._tests = self._earlier_iterations = 0
-        self.working_set = WorkingSet(Examiner(setup))
+        self._count = self._earlier_iterations = 0
+        self.working_set = WorkingSet(PlanningTests(setup))
         self.so_far: Attempt | None = None
         """What Ctrl-C leaves: the last attempt that held, or else the last design."""
         self._put_in_place({})
 
     def _put_in_place(self, measures: Places) -> None:
         self.measures, self.setup = measures, self.finder.setup_with(measures)
-        self._examiner, setup = Examiner(self.setup, self._progress), self.setup
-        events = [*setup.events, *self.working_set.draws(self._examiner.planning.imbalance)]
+        self._tests, setup = PlanningTests(self.setup, self._progress), self.setup
+        events = [*setup.events, *self.working_set.draws(self._tests.planning.imbalance)]
         self.tuner = Tuner(
-            setup.bench,
+            setup.simulator,
             setup.blocks,
             events,
             self._clock,
@@ -138,7 +138,9 @@ class Planner:
         deficits = self.working_set.deficits(top)
         if beyond := list(self.setup.screen.set_aside(deficits)):
             ladder = usual_ladder(self.setup.blocks, self.setup.criteria, top)
-            failing = [trial.event for trial in self.setup.bench.trials(ladder, beyond) if not trial.assessment.passed]
+            failing = [
+                trial.event for trial in self.setup.simulator.trials(ladder, beyond) if not trial.assessment.passed
+            ]
             self._more_measures(ladder, failing, deficits)
 
     def attempt(self, top: float, start: Design | Point, effort: float = 1.0) -> Attempt:
@@ -153,7 +155,7 @@ class Planner:
             last = self._note(self._practised(replace(last, measures=self.measures)))
             if last.holds and (best is None or len(last.failing) <= len(best.failing)):
                 best = last
-            allowed = (1 - self._examiner.planning.pass_share) * last.fresh.runs
+            allowed = (1 - self._tests.planning.pass_share) * last.fresh.runs
             if (last.holds and len(last.failing) <= _CLEAR_SHARE * (allowed + 1)) or self._clock.is_up():
                 break
             new = [trial.event for trial in last.failing if trial.event not in self.working_set.hopeless]
@@ -162,7 +164,7 @@ class Planner:
             if not (new or extended):
                 break
             scheme = self.setup.blocks.scheme(last.design)
-            needs_search = not (extended and all(t.assessment.passed for t in self.setup.bench.trials(scheme, new)))
+            needs_search = not (extended and all(t.assessment.passed for t in self.setup.simulator.trials(scheme, new)))
         return best or last
 
     def _near_misses(self, practised: Attempt) -> list[Event]:
@@ -198,7 +200,7 @@ class Planner:
         )
 
     def _failing_within(self, attempt: Attempt) -> list[Event]:
-        top, listed = attempt.fresh.imbalance + STEP / 10, self._examiner.listed
+        top, listed = attempt.fresh.imbalance + STEP / 10, self._tests.listed
         return [trial.event for trial in attempt.failing if listed.imbalance(trial.event) <= top]
 
     def _extended_for(self, practised: Attempt) -> bool:
@@ -211,13 +213,13 @@ class Planner:
 
     def _practised(self, attempt: Attempt) -> Attempt:
         scheme = self.setup.blocks.scheme(attempt.design)
-        examiner, top, draws = self._examiner, attempt.fresh.imbalance, self._examiner.planning.draws
+        tests, top, draws = self._tests, attempt.fresh.imbalance, self._tests.planning.draws
         times = next(times for buses, times in _PRACTICE_TIMES if len(self.setup.grid.buses) <= buses)
         count = max(times * draws, _FEWEST_PRACTISED)
-        self._tests += 1
-        contingencies = examiner.contingencies(scheme, top)
-        fresh = examiner.practice_test(scheme, top, self._tests, count, _MOST_TAKEN - 1)
-        holds = fresh.runs == count and not shortfalls(examiner.planning, contingencies, fresh)
+        self._count += 1
+        contingencies = tests.contingencies(scheme, top)
+        fresh = tests.practice_test(scheme, top, self._count, count, _MOST_TAKEN - 1)
+        holds = fresh.runs == count and not shortfalls(tests.planning, contingencies, fresh)
         return replace(attempt, fresh=fresh, contingencies=contingencies, holds=holds)
 
     def cover(self, top: float, start: Design | Point) -> Attempt:
@@ -225,14 +227,12 @@ class Planner:
         first = best = self.attempt(top, start)
         last, floor, ceiling = first, 0.0, top
         for _ in range(0 if first.holds else _MOST_RANGES):
-            exact = [
-                self._examiner.listed.imbalance(e) for e in self._failing_within(last) if not (e.errors or e.deficit)
-            ]
+            exact = [self._tests.listed.imbalance(e) for e in self._failing_within(last) if not (e.errors or e.deficit)]
             limited = bool(exact) and min(exact) < ceiling  # by one unit, plant or import, so try just below it
             ceiling = STEP * math.ceil(min(exact) / STEP) if limited else ceiling
             if ceiling - floor < (2.5 if best.holds else 1.5) * STEP or self._clock.is_up():
                 break
-            guess = 0.0 if last.holds else reach(self._examiner, last.contingencies, last.fresh, _MENDABLE_SHARE / 3)
+            guess = 0.0 if last.holds else reach(self._tests, last.contingencies, last.fresh, _MENDABLE_SHARE / 3)
             guess = ceiling if limited else guess
             top = round(STEP * round(min(max(guess, (floor + ceiling) / 2), ceiling - STEP) / STEP), 6)
             self.working_set.narrow(top)

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.simulation.experiment import Outcome
@@ -35,11 +35,11 @@ class Fault:
         return self.watched, self.row
 
 
-def faults_of(bench: Bench, outcome: Outcome, assessment: Assessment) -> Iterator[Fault]:
+def faults_of(simulator: Simulator, outcome: Outcome, assessment: Assessment) -> Iterator[Fault]:
     """Of two runs that fail, the one that lasts longer weighs less."""
-    grid, run, duration_s = bench.grid, outcome.envelope, bench.criteria.duration_s
+    grid, run, duration_s = simulator.grid, outcome.envelope, simulator.criteria.duration_s
     if failure := assessment.failure:
-        since_s = failure.time_s - bench.event_s
+        since_s = failure.time_s - simulator.event_s
         severity_hz = _FAILURE_HZ * (2 - since_s / duration_s)
         if failure.kind == FailureKind.LOSS_OF_SYNCHRONISM:
             yield Fault("angle", grid.unit_names.index(failure.unit), since_s, severity_hz)
@@ -48,7 +48,7 @@ def faults_of(bench: Bench, outcome: Outcome, assessment: Assessment) -> Iterato
         else:
             yield Fault("frequency", 0, since_s, severity_hz)
         return
-    flux = iter(bench.criteria.volts_per_hz)
+    flux = iter(simulator.criteria.volts_per_hz)
     for margin in (margin for margin in assessment.margins if margin.unit != "Hz"):
         level = next(flux)[0] if margin.limit == "volts per hertz" else None
         if margin.margin >= 0:

@@ -27,7 +27,9 @@ def harden(
         if not others or tuner.clock.is_up():
             break
         tuner.progress(f"trying {len(others)} further losses")
-        trials = tuner.frame.bench.trials(tuner.blocks.scheme(point.design), [e for e in others if e not in hopeless])
+        trials = tuner.frame.simulator.trials(
+            tuner.blocks.scheme(point.design), [e for e in others if e not in hopeless]
+        )
         trials.sort(key=lambda trial: trial.assessment.frequency_margin_hz)
         failing = [trial.event for trial in trials if not trial.assessment.passed][:_TAKEN_PER_ROUND]
         if not failing:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import PICKUP_STEP_S, Blocks
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.design.tuning.kernel.arrays import CHANNEL
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.event import Event
@@ -23,9 +23,9 @@ _SWINGS_S = 2.5  # buses are told apart by their frequency for this long
 class Layout:
     """Loads are in one group if their frequencies swing alike, and if no event parts them."""
 
-    def __init__(self, bench: Bench, blocks: Blocks, events: Sequence[Event], groups: int) -> None:
-        grid, tick_s = bench.grid, bench.grid.study.simulation.step_s
-        last, ticks = int(np.ceil(bench.criteria.duration_s / tick_s - 1e-6)), [0]
+    def __init__(self, simulator: Simulator, blocks: Blocks, events: Sequence[Event], groups: int) -> None:
+        grid, tick_s = simulator.grid, simulator.grid.study.simulation.step_s
+        last, ticks = int(np.ceil(simulator.criteria.duration_s / tick_s - 1e-6)), [0]
         while ticks[-1] < last:
             step_s = min(max(_FIRST_STEP_S, _STEP_GROWTH * ticks[-1] * tick_s), _LONGEST_STEP_S)
             ticks.append(min(ticks[-1] + max(round(step_s / tick_s), 1), last))
@@ -33,12 +33,12 @@ class Layout:
         self.time_s = self.ticks * tick_s
 
         buses, of_block = np.unique(grid.load_bus[blocks.load], return_inverse=True)
-        systems = [bench.system(event) for event in events if event.branches]
+        systems = [simulator.system(event) for event in events if event.branches]
         islands = [grid.islands, *(np.where(system.inside, system.island, -1) for system in systems)]
         piece = np.unique(np.array(islands)[:, buses], axis=1, return_inverse=True)[1].ravel()
         group, self.metered = np.arange(len(buses)), buses
         if len(buses) > groups:
-            group, self.metered = _groups(_swings(bench, blocks, events, buses), piece, buses, groups)
+            group, self.metered = _groups(_swings(simulator, blocks, events, buses), piece, buses, groups)
         """The row of the bus that stands for each group."""
         self.group = group[of_block]
         self.group_mw = np.bincount(self.group, blocks.mw)
@@ -73,11 +73,11 @@ class Layout:
         return min(int(np.searchsorted(self.time_s, since_s - 1e-9)), len(self.time_s) - 1)
 
 
-def _swings(bench: Bench, blocks: Blocks, events: Sequence[Event], buses: Ints) -> Floats:
+def _swings(simulator: Simulator, blocks: Blocks, events: Sequence[Event], buses: Ints) -> Floats:
     """[bus, sample] of the frequency just after a few of the events."""
     some = [events[k] for k in np.unique(np.linspace(0, len(events) - 1, 8).astype(int))]
     runs = [(event, blocks.shedding(blocks.plan(blocks.nothing()))) for event in some]
-    outcomes = bench.outcomes(runs, Keep(metered=tuple(buses)), min(bench.event_s + _SWINGS_S, bench.end_s))
+    outcomes = simulator.outcomes(runs, Keep(metered=tuple(buses)), min(simulator.event_s + _SWINGS_S, simulator.end_s))
     return np.nan_to_num(np.vstack([outcome.metered_hz[::10] for outcome in outcomes])).T
 
 

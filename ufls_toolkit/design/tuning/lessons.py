@@ -32,7 +32,7 @@ class Lessons:
     """It outlasts one search, since all of it is kept by event and by place."""
 
     def __init__(self, frame: Frame) -> None:
-        self.frame, blocks, grid = frame, frame.blocks, frame.bench.grid
+        self.frame, blocks, grid = frame, frame.blocks, frame.simulator.grid
         self._net_mw = grid.load_power.real[blocks.load] * blocks.fraction * grid.case.base_mva
         self.relief = _USUAL_RELIEF * self._net_mw
         self._slopes: dict[Event, list[Correction]] = {}
@@ -52,22 +52,22 @@ class Lessons:
         return Surrogate(self.frame, members, point, self.relief, corrections)
 
     def _rerun(self, runs: Sequence[tuple[Event, Plan]]) -> list[Outcome]:
-        bench, since = self.frame.bench, [0.0]
-        spacing = 0.1 if len(bench.grid.buses) < 100 else 0.3
-        while since[-1] < bench.criteria.duration_s:
+        simulator, since = self.frame.simulator, [0.0]
+        spacing = 0.1 if len(simulator.grid.buses) < 100 else 0.3
+        while since[-1] < simulator.criteria.duration_s:
             since.append(since[-1] + spacing * max(since[-1], 1.0))
-        keep = Keep(snapshots_s=tuple(bench.event_s + s for s in since))
-        return list(bench.outcomes([(event, self.frame.blocks.shedding(plan)) for event, plan in runs], keep))
+        keep = Keep(snapshots_s=tuple(simulator.event_s + s for s in since))
+        return list(simulator.outcomes([(event, self.frame.blocks.shedding(plan)) for event, plan in runs], keep))
 
     def _adjoint(self, outcome: Outcome, probes: Sequence[Probe]) -> Sensitivities:
-        grid = self.frame.bench.grid
+        grid = self.frame.simulator.grid
         if grid.undamped and len(grid.buses) < 1000:  # the phase of the swings at the end matters
-            return sensitivities(outcome, probes, self.frame.bench.criteria.duration_s / 450)
+            return sensitivities(outcome, probes, self.frame.simulator.criteria.duration_s / 450)
         return sensitivities(outcome, probes, 0.05, growth=0.04)
 
     def _by_block(self, found: Sensitivities, since_s: Floats) -> Floats:
         blocks = self.frame.blocks
-        return found.at(blocks.load, self.frame.bench.event_s + since_s) * blocks.fraction
+        return found.at(blocks.load, self.frame.simulator.event_s + since_s) * blocks.fraction
 
     def linearise(self, members: Sequence[Member], point: Point) -> None:
         """Take the reliefs and the slopes from a few runs of a point."""
@@ -101,14 +101,16 @@ class Lessons:
                 self._slopes[event].append(replace(slope, weights=(exact - own) * (1 - 2 * slope.side)))
 
     def _mean_probes(self, trace: Trace, early_s: float) -> list[Probe]:
-        bench, layout = self.frame.bench, self.frame.layout
+        simulator, layout = self.frame.simulator, self.frame.layout
         buses, soon_s = layout.metered[trace.island[layout.metered]], layout.time_s[layout.step_at(early_s + _EARLY_S)]
-        return [Probe.frequency(bench.grid, buses, time_s) for time_s in (bench.event_s + soon_s, bench.end_s)]
+        return [
+            Probe.frequency(simulator.grid, buses, time_s) for time_s in (simulator.event_s + soon_s, simulator.end_s)
+        ]
 
     def _relief(self, found: Sensitivities, responses: Floats, early_s: float, trace: Trace) -> Floats:
         """Its level is that which fits the first seconds, and its spread over the loads that which fits the end."""
         layout, blocks = self.frame.layout, self.frame.blocks
-        inside = trace.island[self.frame.bench.grid.load_bus[blocks.load]] & (self._net_mw > 0)
+        inside = trace.island[self.frame.simulator.grid.load_bus[blocks.load]] & (self._net_mw > 0)
         times = early_s + np.linspace(0.0, _EARLY_S / 2, 8)  # the mean over a swing
         soon, late = np.mean([self._by_block(found, np.full(blocks.size, time_s))[:2] for time_s in times], axis=0)
         own = np.interp(times, layout.time_s, responses[:, layout.step_at(early_s + _EARLY_S)]).mean()
@@ -134,7 +136,7 @@ class Lessons:
 
     def _tightest(self, outcome: Outcome, trace: Trace) -> Iterator[tuple[Probe, Correction]]:
         """The stretches of time with least margin, since a nadir moves when the design changes."""
-        layout, grid, run = self.frame.layout, self.frame.bench.grid, outcome.envelope
+        layout, grid, run = self.frame.layout, self.frame.simulator.grid, outcome.envelope
         steps = len(layout.time_s)
         margins = trace.room + np.outer([1, -1], np.r_[trace.hz, trace.hz[-1]])
         edges = np.unique([1, *np.searchsorted(layout.time_s, _STRETCHES_S, "right"), steps, steps + 1])
@@ -173,21 +175,21 @@ class Lessons:
 
     def _way_out(self, outcome: Outcome, run: Tried, fault: Fault) -> Floats | None:
         """How each block moves what is at fault. A run that fails is probed before it runs away."""
-        bench, kept = self.frame.bench, outcome.snapshots
-        until_s = bench.event_s + fault.since_s * (0.85 if fault.miss_pu is None else 1.0)
+        simulator, kept = self.frame.simulator, outcome.snapshots
+        until_s = simulator.event_s + fault.since_s * (0.85 if fault.miss_pu is None else 1.0)
         if (count := int(np.searchsorted(kept.time_s, until_s + 1e-6))) < 2:
             return None
         snapshots = Snapshots(kept.time_s[:count], kept.states[:count], kept.signals[:count])
         signals, weights = np.array([fault.row]), np.array([1.0 if fault.watched == "low voltage" else -1.0])
         if fault.watched == "angle":
-            system, units = outcome.experiment.system, bench.grid.units
-            island = system.island[units["bus"]] == system.island[bench.grid.wiring.terminals[fault.row]]
-            inertia = units["inertia"] * system.share[bench.grid.modelled] * island
+            system, units = outcome.experiment.system, simulator.grid.units
+            island = system.island[units["bus"]] == system.island[simulator.grid.wiring.terminals[fault.row]]
+            inertia = units["inertia"] * system.share[simulator.grid.modelled] * island
             signals = units["angle"][inertia > 0]
-            weights = (inertia / inertia.sum() - (bench.grid.modelled == fault.row))[inertia > 0]
+            weights = (inertia / inertia.sum() - (simulator.grid.modelled == fault.row))[inertia > 0]
             weights *= np.sign(weights @ (snapshots.signals[0] - snapshots.signals[-1])[signals]) or 1.0
         found = self._adjoint(replace(outcome, snapshots=snapshots), [Probe(signals, weights, snapshots.time_s[-1])])
-        span_s = snapshots.time_s[-1] - bench.event_s
+        span_s = snapshots.time_s[-1] - simulator.event_s
         first_s = min(run.opened_s.min(initial=np.inf), span_s / 2)
         times = np.linspace(first_s, max(first_s, 0.6 * span_s), 8)
         by_block = np.mean([self._by_block(found, np.full(len(self.relief), time_s))[0] for time_s in times], axis=0)
@@ -197,16 +199,16 @@ class Lessons:
         """Go beyond this run along the way out: by its miss, or for a failure the further the sooner it came."""
         if (weights := self._weights.get(fault.key)) is None or run.margin_hz <= -_NEAR_HZ:
             return None
-        bench, layout = self.frame.bench, self.frame.layout
-        bus = int(bench.grid.wiring.terminals[fault.row]) if fault.watched == "angle" else fault.row
+        simulator, layout = self.frame.simulator, self.frame.layout
+        bus = int(simulator.grid.wiring.terminals[fault.row]) if fault.watched == "angle" else fault.row
         until = layout.step_at(fault.since_s)
         tripped = (
-            (run.opened_s <= layout.time_s[until]) * run.plan.multiple * bench.system(member.event).errors.block_mw
+            (run.opened_s <= layout.time_s[until]) * run.plan.multiple * simulator.system(member.event).errors.block_mw
         )
         need = fault.miss_pu
         if need is None:
             usual = abs(member.event.lost_mw) * np.abs(weights).sum() / self.frame.blocks.mw.sum()
-            soon = 1 - fault.since_s / bench.criteria.duration_s
+            soon = 1 - fault.since_s / simulator.criteria.duration_s
             need = (0.06 + 0.3 * soon**2) * max(np.abs(weights[run.plan.block]) @ tripped, 0.3 * usual, 1e-12)
         hz = next((trace.hz[until] for trace in run.traces if trace.island[bus]), 0.0)
         offset = -_KEPT_SHARE - (weights[run.plan.block] @ tripped + fault.per_hz * hz) / need

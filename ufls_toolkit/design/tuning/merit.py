@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import OFF, Blocks, Design, Plan
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.design.tuning.kernel.arrays import Prices
 from ufls_toolkit.design.tuning.kernel.moves import LEVEL_PRICE
 from ufls_toolkit.design.tuning.kernel.predict import priced
@@ -28,7 +28,7 @@ _ARMING_SHARE = 0.02  # what an armed MW costs beside a shed one, which disarms 
 class Frame:
     """What all steps of one search share. `in_field` is what the relays hold now; each change to it costs."""
 
-    bench: Bench
+    simulator: Simulator
     blocks: Blocks
     layout: Layout
     usable: Flags
@@ -37,12 +37,12 @@ class Frame:
     in_field: Design | None
 
     def __post_init__(self) -> None:
-        self.response = Response(self.bench.grid)
+        self.response = Response(self.simulator.grid)
 
     @property
     def prices(self) -> Prices:
         """A miss must cost more than the dearest load that may be used."""
-        blocks, grid = self.blocks, self.bench.grid
+        blocks, grid = self.blocks, self.simulator.grid
         load_mw = float(np.abs(grid.load_power.real).sum()) * grid.case.base_mva
         dearest = float((blocks.cost / blocks.mw)[self.usable].max(initial=1.0))
         change = _CHANGE_SHARE * float(blocks.mw.sum()) / max(blocks.size, 1) * (self.in_field is not None)
@@ -71,7 +71,7 @@ class Frame:
         return {
             k: run
             for k, (member, run) in enumerate(zip(members, like.runs, strict=True))
-            if run.assessment.nadir_hz > highest_hz + self.bench.system(member.event).errors.threshold_hz
+            if run.assessment.nadir_hz > highest_hz + self.simulator.system(member.event).errors.threshold_hz
         }
 
     def run(
@@ -82,8 +82,10 @@ class Frame:
         sheddings = [blocks.shedding(plan) for plan in plans]
         due = [(j, k) for j in range(len(plans)) for k in range(len(members)) if k not in found[j]]
         runs = [(members[k].event, sheddings[j]) for j, k in due]
-        for (j, k), outcome in zip(due, self.bench.outcomes(runs, Keep(metered=tuple(layout.metered))), strict=True):
-            found[j][k] = tried(self.bench, layout, outcome, plans[j], (blocks.cost / blocks.mw)[plans[j].block])
+        for (j, k), outcome in zip(
+            due, self.simulator.outcomes(runs, Keep(metered=tuple(layout.metered))), strict=True
+        ):
+            found[j][k] = tried(self.simulator, layout, outcome, plans[j], (blocks.cost / blocks.mw)[plans[j].block])
         return [tuple(own[k] for k in range(len(members))) for own in found]
 
     def point(

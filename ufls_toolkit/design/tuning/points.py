@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import Design, Plan
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.design.tuning.faults import Fault, faults_of
 from ufls_toolkit.design.tuning.layout import Layout
 from ufls_toolkit.model.case import Flags, Floats
@@ -82,16 +82,16 @@ class Point:
         return (not self.passed, self.merit) < (not other.passed, other.merit - 1e-9)
 
 
-def tried(bench: Bench, layout: Layout, outcome: Outcome, plan: Plan, cost: Floats) -> Tried:
+def tried(simulator: Simulator, layout: Layout, outcome: Outcome, plan: Plan, cost: Floats) -> Tried:
     """`cost` is that of each entry of the plan, for each MW."""
-    assessment, shedding = bench.verdict(outcome), outcome.experiment.shedding
+    assessment, shedding = simulator.verdict(outcome), outcome.experiment.shedding
     shed = float((cost * shedding.mw) @ np.isfinite(outcome.opened_s))
-    faults, traces = faults_of(bench, outcome, assessment), _traces(bench, layout, outcome)
-    return Tried(assessment, shed, outcome.opened_s - bench.event_s, plan, tuple(faults), tuple(traces))
+    faults, traces = faults_of(simulator, outcome, assessment), _traces(simulator, layout, outcome)
+    return Tried(assessment, shed, outcome.opened_s - simulator.event_s, plan, tuple(faults), tuple(traces))
 
 
-def _traces(bench: Bench, layout: Layout, outcome: Outcome) -> Iterator[Trace]:
-    system, run, criteria, study = outcome.experiment.system, outcome.envelope, bench.criteria, bench.grid.study
+def _traces(simulator: Simulator, layout: Layout, outcome: Outcome) -> Iterator[Trace]:
+    system, run, criteria, study = outcome.experiment.system, outcome.envelope, simulator.criteria, simulator.grid.study
     nominal_hz, tick_s, steps = system.case.frequency_hz, study.simulation.step_s, len(layout.ticks)
     metered = outcome.metered_hz - nominal_hz
     known = (

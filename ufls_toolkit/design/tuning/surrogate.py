@@ -58,7 +58,7 @@ class Surrogate:
         total = sum(member.weight for member in members)
         for s, (k, trace) in enumerate(self.parts):
             event, weight, strict = members[k]
-            system = self.frame.bench.system(event)
+            system = self.frame.simulator.system(event)
             inertia, damping, governors[s] = response.of(system, trace.island)
             own = [c for c in corrections if c.member == k and trace.island[c.bus]]
             errors, lost_mw = system.errors, event.lost_mw / len(self.point.runs[k].traces)

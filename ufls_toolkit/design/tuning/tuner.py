@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ufls_toolkit.assessment.bench import Bench
 from ufls_toolkit.assessment.blocks import OFF, Blocks, Design
 from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.design.tuning.kernel.anneal import anneal
 from ufls_toolkit.design.tuning.layout import Layout
 from ufls_toolkit.design.tuning.lessons import Lessons
@@ -78,7 +78,7 @@ class Tuner:
 
     def __init__(
         self,
-        bench: Bench,
+        simulator: Simulator,
         blocks: Blocks,
         events: Sequence[Event],
         clock: Clock,
@@ -89,8 +89,8 @@ class Tuner:
     ) -> None:
         self.blocks, self.clock, self.progress = blocks, clock, progress
         floor_hz = 0.001 if len(events) == 1 else 0.005  # staggered relays make the margins less smooth
-        layout = Layout(bench, blocks, events, 24 if len(events) <= FEW_EVENTS else 6)
-        self.frame = Frame(bench, blocks, layout, self._reachable(~blocks.critical), floor_hz, aim_hz, in_field)
+        layout = Layout(simulator, blocks, events, 24 if len(events) <= FEW_EVENTS else 6)
+        self.frame = Frame(simulator, blocks, layout, self._reachable(~blocks.critical), floor_hz, aim_hz, in_field)
         self.lessons = Lessons(self.frame)
         self.iterations = 0
         self._linearised: Design | None = None
@@ -143,7 +143,7 @@ class Tuner:
             return best
         if not is_compiled(anneal):
             self.progress("compiling the search; this takes up to half a minute, once")
-        pace = Pace.of(len(frame.bench.grid.buses), self.blocks.mw[usable], len(members))
+        pace = Pace.of(len(frame.simulator.grid.buses), self.blocks.mw[usable], len(members))
         region, idle, met = _Region(self.blocks, best, best, pace.least_radius_mw), 0, {start.tobytes()}
         with self.clock.interruptible():
             self.lessons.learn(members, [best])

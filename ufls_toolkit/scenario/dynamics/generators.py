@@ -11,8 +11,8 @@ from ufls_toolkit.devices.units import Generator, build_generator
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.powerflow.network import terminal_rows
-from ufls_toolkit.scenario.headroom import room_mw
-from ufls_toolkit.scenario.records import unit_records
+from ufls_toolkit.scenario.dynamics.headroom import room_mw
+from ufls_toolkit.scenario.dynamics.records import unit_records
 
 RESPONSE = "response"
 """A column of an energised case's tables of generators and loads, if errors in the data scale their answers."""

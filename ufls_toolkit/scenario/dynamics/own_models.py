@@ -9,11 +9,11 @@ from ufls_toolkit.model.case import Case, labels
 from ufls_toolkit.model.notes import Lacking, OwnModels
 from ufls_toolkit.model.roles import Role, load_model
 from ufls_toolkit.scenario.changes import SWAPPED
-from ufls_toolkit.scenario.classical import CLASSICAL_NOTE
-from ufls_toolkit.scenario.feeders import load_records
-from ufls_toolkit.scenario.generators import generators_of
-from ufls_toolkit.scenario.records import plain_of, standing_records
-from ufls_toolkit.scenario.typical import NOTE as TYPICAL_NOTE
+from ufls_toolkit.scenario.dynamics.classical import CLASSICAL_NOTE
+from ufls_toolkit.scenario.dynamics.generators import generators_of
+from ufls_toolkit.scenario.dynamics.load_models import load_records
+from ufls_toolkit.scenario.dynamics.records import plain_of, standing_records
+from ufls_toolkit.scenario.dynamics.typical import NOTE as TYPICAL_NOTE
 
 _COUNTED = (
     Role.MACHINE,

@@ -13,7 +13,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.study import Disturbance
 from ufls_toolkit.powerflow.network import islands, terminal_rows
-from ufls_toolkit.scenario.generators import generators_of
+from ufls_toolkit.scenario.dynamics.generators import generators_of
 from ufls_toolkit.scenario.selection import branch_rows, device_rows
 
 _NO_LOSS_MW = 1e-3

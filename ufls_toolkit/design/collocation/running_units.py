@@ -49,7 +49,7 @@ class _Signals:
         return Linear.of(self._program.take(self._vectors[0], self.place[numbers]), len(numbers))
 
 
-class Fleet:
+class RunningUnits:
     """With a `valve_slack` a governor's limit is no stop, but as the paper writes it a bound on its state, which may be
     passed by that much."""
 

@@ -18,12 +18,12 @@ from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.roles import load_model
 from ufls_toolkit.model.study import Simulation
 from ufls_toolkit.powerflow.network import phasors, terminal_rows
-from ufls_toolkit.scenario.feeders import DER_MODEL, MIX_COLUMNS, der_records, feeders_at, load_records
-from ufls_toolkit.scenario.generators import RESPONSE, generators_of
-from ufls_toolkit.scenario.protection import UnitRelay, der_relays, unit_relays
-from ufls_toolkit.scenario.records import plain_of
-from ufls_toolkit.scenario.relay_bands import check_bands
-from ufls_toolkit.scenario.shunts import RULE
+from ufls_toolkit.scenario.dynamics.generators import RESPONSE, generators_of
+from ufls_toolkit.scenario.dynamics.load_models import DER_MODEL, MIX_COLUMNS, der_records, feeders_at, load_records
+from ufls_toolkit.scenario.dynamics.protection import UnitRelay, der_relays, unit_relays
+from ufls_toolkit.scenario.dynamics.records import plain_of
+from ufls_toolkit.scenario.dynamics.relay_bands import check_bands
+from ufls_toolkit.scenario.measures.shunts import RULE
 
 
 @dataclass(frozen=True, eq=False)

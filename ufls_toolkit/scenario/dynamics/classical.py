@@ -13,10 +13,10 @@ from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role, is_of_loads
-from ufls_toolkit.scenario.feeders import der_records
-from ufls_toolkit.scenario.generators import generators_of
-from ufls_toolkit.scenario.models import remark_notes
-from ufls_toolkit.scenario.records import plain_of, unit_records
+from ufls_toolkit.scenario.dynamics.generators import generators_of
+from ufls_toolkit.scenario.dynamics.load_models import der_records
+from ufls_toolkit.scenario.dynamics.models import remark_notes
+from ufls_toolkit.scenario.dynamics.records import plain_of, unit_records
 
 CLASSICAL_NOTE = Note(
     "Classical models were asked for: each machine is a constant voltage behind X'd, and each governor one lag with "

@@ -10,7 +10,7 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import OTHER_NOMINAL
 from ufls_toolkit.model.trajectory import COLLAPSE_DEVIATION
-from ufls_toolkit.scenario.protection import UnitRelay
+from ufls_toolkit.scenario.dynamics.protection import UnitRelay
 
 _OTHER_NOMINAL_HZ = {50.0: 60.0, 60.0: 50.0}
 _PICKED_UP = "These relays pick up at the initial voltage, and so trip whatever the disturbance"
@@ -20,11 +20,11 @@ _FOR_OTHER_GRID = "These relays have a limit that suits a {:g} Hz grid, and is n
 def check_bands(case: Case, relays: Iterable[UnitRelay]) -> None:
     """Refuse a record whose relay picks up in the steady state, and at nominal frequency and voltage as well."""
     for relay in relays:
-        if (record := relay.record) and (fault := _fault(case, relay)):
-            raise InputError(f"{record.model} {fault}", record.path, record.line)
+        if (record := relay.record) and (problem := _problem(case, relay)):
+            raise InputError(f"{record.model} {problem}", record.path, record.line)
 
 
-def _fault(case: Case, relay: UnitRelay) -> str:
+def _problem(case: Case, relay: UnitRelay) -> str:
     if min(relay.pickup_s, relay.breaker_s) < 0:
         return "has a negative pickup or breaker time"
     nominal = 1.0 if relay.on_voltage else case.frequency_hz

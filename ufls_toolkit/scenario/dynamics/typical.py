@@ -13,7 +13,7 @@ from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.roles import is_of_loads
 from ufls_toolkit.powerflow.network import terminal_rows
-from ufls_toolkit.scenario.headroom import NO_LIMIT_MW
+from ufls_toolkit.scenario.dynamics.headroom import NO_LIMIT_MW
 
 _MACHINE = {
     **{"Td10": 6.5, "Td20": 0.04, "Tq10": 0.6, "Tq20": 0.06, "H": 4.0, "D": 0.0, "S10": 0.0, "S12": 0.0},

@@ -19,13 +19,13 @@ from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import LoadRule, ShuntRule
 from ufls_toolkit.scenario.changes import typical_limiter
-from ufls_toolkit.scenario.feeders import feeders_at
-from ufls_toolkit.scenario.generators import TRIPS_ON_SLIP, generators_of
-from ufls_toolkit.scenario.protection import slip_tripping_mva
-from ufls_toolkit.scenario.records import unit_records
+from ufls_toolkit.scenario.dynamics.generators import TRIPS_ON_SLIP, generators_of
+from ufls_toolkit.scenario.dynamics.load_models import feeders_at
+from ufls_toolkit.scenario.dynamics.protection import slip_tripping_mva
+from ufls_toolkit.scenario.dynamics.records import unit_records
+from ufls_toolkit.scenario.measures.shunts import RULE
+from ufls_toolkit.scenario.measures.undervoltage import undervoltage_record, undervoltage_records
 from ufls_toolkit.scenario.selection import device_rows
-from ufls_toolkit.scenario.shunts import RULE
-from ufls_toolkit.scenario.undervoltage import undervoltage_record, undervoltage_records
 
 _DEVICES: dict[Kind, tuple[str, str]] = {
     "capacitor tripping": ("shunts", "shunt"),

@@ -11,8 +11,8 @@ from ufls_toolkit.model.coverage import ContingencyKind
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.study import Planning
-from ufls_toolkit.scenario.events import deficit_label
-from ufls_toolkit.scenario.generators import generators_of
+from ufls_toolkit.scenario.contingencies.events import deficit_label
+from ufls_toolkit.scenario.dynamics.generators import generators_of
 from ufls_toolkit.scenario.plants import plants
 
 _LEAST_SHARE = 0.01  # of the load, for a unit, plant or import to be listed

@@ -13,7 +13,7 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.study import Disturbance
 from ufls_toolkit.powerflow.graphs import distances, impedance_graph
 from ufls_toolkit.powerflow.network import admittance, islands, terminal_rows
-from ufls_toolkit.scenario.generators import generators_of
+from ufls_toolkit.scenario.dynamics.generators import generators_of
 
 _FEW_UNITS = 14  # up to here every combination is tried
 _DRAWS = 40

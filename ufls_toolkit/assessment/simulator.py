@@ -20,33 +20,33 @@ _BUS_SECONDS = 40_000  # a longer or wider trajectory of the simulator is thinne
 
 
 @dataclass
-class Tally:
+class RunCount:
     runs: int = 0
 
 
-class Bench:
-    """Benches of one study may share a tally."""
+class Simulator:
+    """Simulators of one study may share a run_count."""
 
-    def __init__(self, grid: Grid, criteria: Criteria, tally: Tally | None = None) -> None:
+    def __init__(self, grid: Grid, criteria: Criteria, run_count: RunCount | None = None) -> None:
         self.grid, self.criteria = grid, criteria
         self.event_s = grid.study.simulation.event_s
         self.end_s = self.event_s + criteria.duration_s
         self.system = lru_cache(maxsize=256)(partial(System, grid))
-        self.tally = tally or Tally()
+        self.run_count = run_count or RunCount()
 
-    def letting_slip(self, allowance_mva: float) -> Bench:
+    def letting_slip(self, allowance_mva: float) -> Simulator:
         """The same, but that units up to this rating in all may lose synchronism and trip."""
         study = self.grid.study
         simulation = study.simulation.model_copy(update={"slip_allowance_mva": allowance_mva})
-        return Bench(
-            Grid(self.grid.case, study.model_copy(update={"simulation": simulation})), self.criteria, self.tally
+        return Simulator(
+            Grid(self.grid.case, study.model_copy(update={"simulation": simulation})), self.criteria, self.run_count
         )
 
     def outcomes(
         self, runs: Sequence[tuple[Event, Shedding]], keep: Keep = Keep(), end_s: float | None = None
     ) -> Iterator[Outcome]:
         """In the order given."""
-        self.tally.runs += len(runs)
+        self.run_count.runs += len(runs)
         experiments = [Experiment(self.system(event), shedding) for event, shedding in runs]
         return run_each(experiments, end_s or self.end_s, replace(keep, flux_levels=self.criteria.flux_levels))
 

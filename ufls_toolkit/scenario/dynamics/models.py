@@ -18,14 +18,18 @@ from ufls_toolkit.model.case import Case, labels
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.notes import ModelUse, Note, some
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role, load_model, sheds_on_frequency, sheds_on_voltage
-from ufls_toolkit.scenario.equipment import equipment_of
-from ufls_toolkit.scenario.feeders import der_records, load_records
-from ufls_toolkit.scenario.generators import generators_of
-from ufls_toolkit.scenario.headroom import pmax_notes
-from ufls_toolkit.scenario.protection import unit_relay
-from ufls_toolkit.scenario.records import plain_of
-from ufls_toolkit.scenario.relay_bands import band_notes
-from ufls_toolkit.scenario.undervoltage import UndervoltageStages, undervoltage_records, undervoltage_setting_notes
+from ufls_toolkit.scenario.dynamics.equipment import equipment_of
+from ufls_toolkit.scenario.dynamics.generators import generators_of
+from ufls_toolkit.scenario.dynamics.headroom import pmax_notes
+from ufls_toolkit.scenario.dynamics.load_models import der_records, load_records
+from ufls_toolkit.scenario.dynamics.protection import unit_relay
+from ufls_toolkit.scenario.dynamics.records import plain_of
+from ufls_toolkit.scenario.dynamics.relay_bands import band_notes
+from ufls_toolkit.scenario.measures.undervoltage import (
+    UndervoltageStages,
+    undervoltage_records,
+    undervoltage_setting_notes,
+)
 
 Use = tuple[Literal["exact", "reduced", "substituted", "ignored"], str, str]  # the treatment, used as, the rule
 

@@ -13,9 +13,9 @@ from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Planning
 from ufls_toolkit.powerflow.network import islands, terminal_rows
-from ufls_toolkit.scenario.contingencies import Contingencies
-from ufls_toolkit.scenario.generators import generators_of
-from ufls_toolkit.scenario.regions import Regions
+from ufls_toolkit.scenario.contingencies.listed import Contingencies
+from ufls_toolkit.scenario.contingencies.regions import Regions
+from ufls_toolkit.scenario.dynamics.generators import generators_of
 
 ERRORS = ("inertia", "constant_power", "block_mw", "breaker_s", "threshold_hz", "unresponsive")
 

@@ -17,9 +17,9 @@ from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role, is_of_loads, load_model
 from ufls_toolkit.model.scopes import wildcard_notes
 from ufls_toolkit.powerflow.controls import live_rows
-from ufls_toolkit.scenario.feeders import der_records, load_claims
-from ufls_toolkit.scenario.protection import unit_relay
-from ufls_toolkit.scenario.undervoltage import undervoltage_notes
+from ufls_toolkit.scenario.dynamics.load_models import der_records, load_claims
+from ufls_toolkit.scenario.dynamics.protection import unit_relay
+from ufls_toolkit.scenario.measures.undervoltage import undervoltage_notes
 
 Records = dict[Role, DyrRecord]
 

@@ -11,7 +11,7 @@ from ufls_toolkit.model.case import Case, labels
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.study import ShuntRule
-from ufls_toolkit.scenario.feeders import feeders_at
+from ufls_toolkit.scenario.dynamics.load_models import feeders_at
 from ufls_toolkit.scenario.selection import device_rows
 
 RULE = "rule"

@@ -14,8 +14,8 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Progress, silent
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Planning
-from ufls_toolkit.scenario.contingencies import Contingencies
-from ufls_toolkit.scenario.sample import Sample
+from ufls_toolkit.scenario.contingencies.listed import Contingencies
+from ufls_toolkit.scenario.contingencies.sample import Sample
 
 Judge = Callable[[Sequence[Event]], tuple[list[Trial], dict[Event, SetAside]]]
 """The verdict on each of some losses, and those of them that are beyond load shedding."""
@@ -46,7 +46,7 @@ def sampled(
     return fresh
 
 
-class Examiner:
+class PlanningTests:
     """Its draws depend on the case and the study alone: not on the scheme, the measures or what was run before."""
 
     def __init__(self, setup: Setup, progress: Progress = silent) -> None:
@@ -57,13 +57,13 @@ class Examiner:
 
     def screen_for(self, scheme: Scheme) -> Screen:
         screen, relay = self.setup.screen, self.setup.screen.relay.or_in(scheme)
-        return screen if relay == screen.relay else Screen(self.setup.bench, relay)
+        return screen if relay == screen.relay else Screen(self.setup.simulator, relay)
 
     def _judge(self, scheme: Scheme) -> Judge:
         screen = self.screen_for(scheme)
 
         def judge(events: Sequence[Event]) -> tuple[list[Trial], dict[Event, SetAside]]:
-            trials = self.setup.bench.trials(scheme, events)
+            trials = self.setup.simulator.trials(scheme, events)
             return trials, screen.set_aside(trial.event for trial in trials if trial.assessment.collapsed)
 
         return judge
