@@ -82,21 +82,40 @@ def light_unit(h, lost_mw=10.0):
     )
 
 
-def test_a_fast_swing_gets_shorter_steps_and_follows_the_swing_equation():
-    h, on = 0.15, setup_of(light_unit(0.15, lost_mw=40.0), "2:1")
-    (found,) = outcomes(on, 2.0)
+def swing_error_hz(on, run, h, d):
+    """How far the light unit's speed lies from the swing equation's, and the range of that."""
     v, units = on.case.voltages(), on.case.generators
     current = ((units["p_mw"] + 1j * units["q_mvar"]).to_numpy() / 100 / v[[0, 1, 1]]).conj()
     grid, own = v[0] + 0.1j * current[0], v[1] + 0.2j * current[2]
 
     def swing(_, x):
         electrical = abs(own * grid) * np.sin(x[0] - np.angle(grid)) / (0.1 + 0.05 + 0.2)
-        return [2 * np.pi * 60 * x[1], (0.5 - electrical - 8 * h * x[1]) / (2 * h)]
+        return [2 * np.pi * 60 * x[1], (0.5 - electrical - d * x[1]) / (2 * h)]
 
-    time_s = found.trajectory.time_s[1:]
-    exact_hz = 60 * solve_ivp(swing, (1, 2), [np.angle(own), 0], t_eval=time_s, rtol=1e-10, atol=1e-12).y[1]
-    assert np.ptp(exact_hz) > 0.5 and found.steps > 3 * 200
-    assert np.abs(found.trajectory.speed_hz[1:, -1] - 60 - exact_hz).max() < 60 * DRIFT_TOLERANCE_PU_S  # in 1 s
+    after = run.time_s >= 1
+    time_s = run.time_s[after]
+    exact_hz = 60 * solve_ivp(swing, (1, time_s[-1]), [np.angle(own), 0], t_eval=time_s, rtol=1e-9, atol=1e-11).y[1]
+    return np.abs(run.speed_hz[after, run.machines.index("2:2")] - 60 - exact_hz).max(), np.ptp(exact_hz)
+
+
+def test_a_fast_swing_gets_shorter_steps_and_follows_the_swing_equation():
+    h, on = 0.15, setup_of(light_unit(0.15, lost_mw=40.0), "2:1")
+    (found,) = outcomes(on, 2.0)
+    error_hz, range_hz = swing_error_hz(on, found.trajectory, h, 8 * h)
+    assert range_hz > 0.5 and found.steps > 3 * 200
+    assert error_hz < 60 * DRIFT_TOLERANCE_PU_S  # in 1 s
+
+
+@pytest.mark.parametrize("in_andes", [False, True])
+def test_the_error_of_a_swing_that_never_dies_out_grows_only_as_the_logarithm_of_time(in_andes):
+    """The unit that is lost has windings, so the step is not the short one of a grid of classical machines."""
+    h, lasts_s, case = 3.0, 20.0, light_unit(3.0, lost_mw=30.0)
+    dyr = (case.dyr[0], make_record(2, "GENROU", "1"), make_record(2, "GENCLS", "2", H=h, D=0))
+    on, end_s = setup_of(replace(case, dyr=dyr), "2:1"), 1 + lasts_s
+    run = replay(on.case, on.events[0], Scheme(), on.study, end_s) if in_andes else outcomes(on, end_s)[0].trajectory
+    error_hz, range_hz = swing_error_hz(on, run, h, 0.0)
+    assert run.time_s[-1] == end_s and range_hz > 0.1
+    assert error_hz < 60 * DRIFT_TOLERANCE_PU_S * (1 + np.log(lasts_s))
 
 
 def test_runs_with_steps_of_their_own_do_not_depend_on_their_batch_or_on_threads(monkeypatch):

@@ -147,7 +147,9 @@ RUNNING, STEPPING, SOLVING, BEYOND_NOSE, SWITCHED, LOST_A_UNIT, WEAKEST_BUS = FL
 that have switched and that lost a unit; and where the first round of the last solution had its lowest voltage, which is
 the best sign of where one failed."""
 
-STEP, PER_STEP, BDF_WEIGHT, ERROR, WORST_UNIT, LAST_STEP, WANTED_STEP, LEFT, STEPS_TAKEN = CLOCK = range(9)
-"""Rows of the clock. A device reads the first three: the step h in seconds, 1 / h, and h / (h + the last step). All are
-0 at a switching. A source writes its error, over what is allowed. Then come the unit with the largest, the last step,
-the next that the error asks for, what is left of the tick, and a count."""
+CLOCK = range(11)
+STEP, PER_STEP, BDF_WEIGHT, DRIFT_WEIGHT, ERROR, WORST_UNIT, LAST_STEP, WANTED_STEP, LEFT, AGE, STEPS_TAKEN = CLOCK
+"""Rows of the clock. A device reads the first four: the step h in seconds, 1 / h, and h / (h + the last step), which
+are 0 at a switching, and how many times the drift of a speed counts. A source writes its error, over what is allowed.
+Then come the unit with the largest, the last step, the next that the error asks for, what is left of the tick, the time
+since the last switching, and a count."""

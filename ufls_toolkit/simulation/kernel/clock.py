@@ -2,6 +2,9 @@
 
 Lanes meet at every tick of the study's step, where they are sampled. Within a tick each takes as many steps as its own
 error asks for, and waits for the others, so that none changes another's result.
+
+The errors of a swing add up for as long as it lasts, so the drift of a speed counts once for each second since the last
+switching. At the shortest step it counts once only: there the error says whether a unit can be followed at all.
 """
 
 from __future__ import annotations
@@ -9,7 +12,9 @@ from __future__ import annotations
 import math
 
 from ufls_toolkit.simulation.kernel.arrays import (
+    AGE,
     BDF_WEIGHT,
+    DRIFT_WEIGHT,
     LAST_STEP,
     LEFT,
     PER_STEP,
@@ -42,6 +47,7 @@ def plan_step(batch: Batch) -> bool:
             h = left_s / max(math.ceil(left_s / clock[WANTED_STEP, lane] - _ROUNDING), 1)
             clock[STEP, lane], clock[PER_STEP, lane] = h, 1 / h
             clock[BDF_WEIGHT, lane] = h / (h + clock[LAST_STEP, lane])
+            clock[DRIFT_WEIGHT, lane] = 1.0 if is_shortest(batch, lane) else max(clock[AGE, lane], 1.0)
             any_left = True
     return any_left
 
@@ -63,6 +69,7 @@ def finish_step(batch: Batch, lane: int, error: float) -> None:
     clock, h = batch.clock, batch.clock[STEP, lane]
     clock[LEFT, lane] = 0.0 if clock[LEFT, lane] < h * (1 + _ROUNDING) else clock[LEFT, lane] - h
     clock[LAST_STEP, lane] = h
+    clock[AGE, lane] += h
     clock[STEPS_TAKEN, lane] += 1
     _want(batch, lane, h / min(max(math.sqrt(error), 1 / _MOST_GROWTH), _MOST_CUT))
 

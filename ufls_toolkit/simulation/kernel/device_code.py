@@ -24,7 +24,7 @@ from llvmlite import binding, ir
 
 from ufls_toolkit.devices.equations import NUMPY, Form
 from ufls_toolkit.model.trajectory import DRIFT_TOLERANCE_PU_S
-from ufls_toolkit.simulation.kernel.arrays import BDF_WEIGHT, ERROR, PER_STEP, STEP
+from ufls_toolkit.simulation.kernel.arrays import BDF_WEIGHT, DRIFT_WEIGHT, ERROR, PER_STEP, STEP
 from ufls_toolkit.simulation.kernel.cache import kept, processor
 from ufls_toolkit.simulation.kernel.vectors import DOUBLE, INTEGER, Vectors
 
@@ -152,7 +152,7 @@ class _Function:
         error = emit.multiply(emit.add(moved["p"], moved["q"]), 1 / _POWER_TOLERANCE_PU)
         if "speed" not in moved:
             return error
-        drift = emit.multiply(moved["speed"], per_h)
+        drift = emit.multiply(emit.multiply(moved["speed"], per_h), emit.load(self._clock, DRIFT_WEIGHT))
         return emit.add(error, emit.multiply(drift, _ERROR_PER_CORRECTION / DRIFT_TOLERANCE_PU_S))
 
     def _predicted(self, h: Any) -> list[Any]:

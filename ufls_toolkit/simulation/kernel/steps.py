@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 
 from ufls_toolkit.simulation.kernel.arrays import (
+    AGE,
     BDF_WEIGHT,
     ERROR,
     LAST_STEP,
@@ -148,6 +149,7 @@ def _settle(batch: Batch, time_s: float) -> None:
         put(devices.trend, row, get(devices.new, row) - get(devices.old, row))
     for row in (STEP, PER_STEP, BDF_WEIGHT):
         put(batch.clock, row, 0.0)
+    put(batch.clock, AGE, where_less(0.0, switched, 0.0, get(batch.clock, AGE)))
     solve(batch, SWITCHED, 0, spread(_PATIENT_ROUNDS))
     check_solution(batch, time_s)
     check_voltages(batch, lanes_less(0.0, switched), time_s)
