@@ -94,7 +94,7 @@ def result_json(result: Result, headline: Headline) -> str:
             ],
             "above_range": _above_range(result.coverage) if result.coverage else [],
             "scenarios": [_scenario(scenario) for scenario in result.scenarios],
-            "fresh": result.fresh and _fresh(result.fresh),
+            "fresh": result.fresh and _own_test(result.fresh),
             "set_aside": [{**_event(aside.event), "cause": aside.cause} for aside in result.set_aside],
             "covered_imbalance": result.covered_imbalance,
             "coverage": result.coverage and _coverage(result.coverage),
@@ -153,12 +153,16 @@ def _fresh(fresh: Fresh) -> dict[str, Any]:
     return {key: getattr(fresh, key) for key in ("runs", "passed", "bound", "imbalance", "mean_shed_mw")}
 
 
+def _own_test(fresh: Fresh) -> dict[str, Any]:
+    return {**_fresh(fresh), "foresight_mw": fresh.foresight_mw}
+
+
 def _coverage(coverage: Coverage) -> dict[str, Any]:
     draws = dict.fromkeys((*coverage.shown.trials, *coverage.asked.trials))
     return {
         "load_mw": coverage.load_mw,
         "losses_mw": coverage.losses_mw,
-        "covered": coverage.covered and _fresh(coverage.covered),
+        "covered": coverage.covered and _own_test(coverage.covered),
         "binding": coverage.binding,
         "advice": coverage.advice,
         "influences": coverage.influences,

@@ -79,6 +79,7 @@ class Fresh:
     imbalance: float
     trials: tuple[Trial, ...]
     set_aside: tuple[SetAside, ...] = ()
+    foresight_mw: float | None = None  # the mean of the least even shed, if each draw were known in advance
 
     @property
     def runs(self) -> int:
