@@ -1,4 +1,4 @@
-"""Makes the table of models in docs/replay.md from the device library: python benchmarks/model_table.py"""
+"""Makes the table of models in docs/models.md from the device library: python benchmarks/model_table.py"""
 
 from __future__ import annotations
 
@@ -23,4 +23,4 @@ def table() -> str:
 
 
 if __name__ == "__main__":
-    publish("replay.md", "models", table())
+    publish("models.md", "models", table())

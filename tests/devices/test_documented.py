@@ -47,7 +47,7 @@ def test_the_table_of_models_is_up_to_date(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     from model_table import table
 
-    page = (ROOT / "docs" / "replay.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
     assert table() in page, "run python benchmarks/model_table.py"
 
 

@@ -1,4 +1,12 @@
-"""Whose equations ANDES runs for each dyr record, and the account of it for the user. Nothing here imports ANDES."""
+"""Whose equations ANDES runs for each dyr record, and the account of it for the user. Nothing here imports ANDES.
+
+ANDES 2.0 has these models too, but not as PSS/E does, so they have no rule and run on the library's equations:
+
+- HYGOV integrates with a gain of 1, not 1 / (r Tr), and its water time is on the system base.
+- ESAC1A has no rate feedback, EXST1 no working output limit, EXAC1 no transducer lag, and EXAC2 a wrong start.
+- Most inverter gains stay on the wrong base, REPCA1 measures no power without a line, and REGF1's limiter shifts the
+  power set point for good.
+"""
 
 from __future__ import annotations
 

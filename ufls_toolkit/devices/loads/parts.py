@@ -1,4 +1,8 @@
-"""What the models of loads share."""
+"""What the models of loads share.
+
+A motor whose torque goes as speed^n draws (1 + n) % less for each 1 % of frequency. CLOD's motors are given n = 0,
+which helps the frequency least.
+"""
 
 from __future__ import annotations
 

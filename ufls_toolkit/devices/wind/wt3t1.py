@@ -8,7 +8,7 @@ from ufls_toolkit.devices.wind.turbine import DriveTrain
 class WT3T1(DriveTrain):
     """The rotor of a doubly fed turbine, as one mass or two, in a steady wind whose power falls with the pitch.
 
-    Unlike its controls, it is on MBASE.
+    Unlike its controls, it is on MBASE, as PSS/E's au14 run shows.
     """
 
     drives = ("WT3E1",)
