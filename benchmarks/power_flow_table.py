@@ -1,4 +1,4 @@
-"""How closely each public raw file's stored voltages are reproduced. Rewrites the table in docs/power-flow.md.
+"""How closely each public raw file's stored voltages are reproduced. The totals go into docs/power-flow.md.
 
 python benchmarks/power_flow_table.py --data DIR
 """
@@ -6,10 +6,11 @@ python benchmarks/power_flow_table.py --data DIR
 from __future__ import annotations
 
 import argparse
-import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from doc_tables import markdown, publish
 
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.case import Case
@@ -18,8 +19,6 @@ from ufls_toolkit.powerflow.controls import live_part
 from ufls_toolkit.powerflow.network import branch_ends, tied_mismatch_mva
 from ufls_toolkit.powerflow.steady_state import polish, shift, solve_power_flow
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "power-flow.md"
-START, END = "<!-- generated table -->", "<!-- end of generated table -->"
 WITHIN_PU, WITHIN_DEG = 1e-4, 0.01
 
 
@@ -62,31 +61,24 @@ def assess(path: Path) -> tuple[str, list[str]]:
     return "near", [*cells, f"kept, but outside the tolerance: {where_it_fails(live)}"]
 
 
-def table(data: Path) -> str:
-    """A summary line and one row a file."""
+def report(data: Path) -> None:
+    """Print one row a file, and publish the totals."""
     files = sorted(path for path in data.rglob("*") if path.suffix.lower() in (".raw", ".rawx"))
     results = [(path.relative_to(data).as_posix(), *assess(path)) for path in files]
-    count = {
-        name: sum(outcome == name for _, outcome, _ in results)
-        for name in ("reproduced", "near", "not solved", "refused")
-    }
-    lines = [
+    header = ["file", "buses", "voltage, pu", "angle, degrees", "result"]
+    print(markdown(header, ([name, *cells] for name, _, cells in results)), end="\n\n")
+    count = Counter(outcome for _, outcome, _ in results)
+    totals = (
         f"Of {len(files)} files, {count['reproduced']} are reproduced, {count['near']} come near, "
-        f"{count['not solved']} hold no solution to reproduce, and {count['refused']} is refused.",
-        "",
-        "| file | buses | voltage, pu | angle, degrees | result |",
-        "| --- | ---: | ---: | ---: | --- |",
-        *(f"| `{name}` | {' | '.join(cells)} |" for name, _, cells in results),
-    ]
-    return "\n".join(lines)
+        f"{count['not solved']} hold no solution to reproduce, and {count['refused']} is refused."
+    )
+    publish("power-flow.md", "stored voltages", totals)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of public cases")
-    text = table(parser.parse_args().data)
-    page = PAGE.read_text(encoding="utf-8")
-    PAGE.write_text(re.sub(f"(?s){START}.*{END}", lambda _: f"{START}\n{text}\n{END}", page), encoding="utf-8")
+    report(parser.parse_args().data)
 
 
 if __name__ == "__main__":

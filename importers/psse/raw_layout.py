@@ -1,6 +1,8 @@
 """The sections of a PSS/E raw file and their fields, by version. Fields carry their RAWX names.
 
 A layout lists a line's fields as far as the last one that is read, and `-` stands for one that is not.
+
+The layouts come from public files and from other programs' readers.
 """
 
 from __future__ import annotations

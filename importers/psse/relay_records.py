@@ -1,4 +1,8 @@
-"""The under-frequency load shedding relays that a dyr file already holds, as a scheme."""
+"""The under-frequency load shedding relays that a dyr file already holds, as a scheme.
+
+An LDS3 record's transfer trip is timed from the pickup of its first stage, as InterPSS does. A stage with a threshold
+and a fraction of 0 counts too, which is the reading that helps the frequency least.
+"""
 
 from __future__ import annotations
 
