@@ -101,7 +101,8 @@ def day(data: Path, scratch: Path) -> None:
         f"{summary['fixed_shed_mw'].mean():,.0f} MW on average; it fails in {counts.get('fails', 0)} hours and "
         f"overshoots in {counts.get('overshoots', 0)}."
     )
-    publish(PAGE, "day", f"{text}\n\n{markdown(header, (cells.format(**row).split('|') for row in rows))}")
+    shown = (cells.format(**rows[hour]).split("|") for hour in SAMPLED_HOURS)
+    publish(PAGE, "day", f"{text}\n\n{markdown(header, shown)}")
 
     records = [record for name in summary["period"] if (record := store.load(f"{name}.period", Record))]
     fixed = [found for name in summary["period"] if (found := store.load(f"{name}.fixed", Fixed))]
