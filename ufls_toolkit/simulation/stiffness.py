@@ -2,6 +2,9 @@
 
 A converter's own lag may be 0.02 s, and yet its current settles in a millisecond, because its control feeds that
 current, or the voltage that it raises, straight back with a high gain. No single device shows this.
+
+The stiffness is found at the operating point. A loop that becomes stiff only during a run, as one behind a deadband
+does, is followed by shorter steps instead, and costs time.
 """
 
 from __future__ import annotations
