@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ufls_toolkit.model.case import Case, SourceFile, table
-from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh, OtherScheme, SetAside
+from ufls_toolkit.model.coverage import BASELINE, Contingency, Coverage, Fresh, OtherScheme, SetAside
 from ufls_toolkit.model.criteria import assess
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Measure
@@ -110,11 +110,11 @@ def made_planning(standing="pass", name="BUS"):
         Contingency(plant.event, "plant", made_result(dips_hz=(3.0,)).contingencies[0].assessment, beyond=plant),
         *base.contingencies,
     )
-    test = Fresh(0.25, tuple(trial(f"draw {k}", k / 300) for k in range(300)), drawn)
+    test = Fresh(0.25, tuple(trial(f"draw {k}", k / 300) for k in range(300)), drawn, foresight_mw=800.0)
+    more = (replace(t, assessment=replace(t.assessment, shed_mw=1.25 * t.assessment.shed_mw)) for t in test.trials)
+    baseline = OtherScheme(BASELINE, base.scheme, Fresh(0.25, tuple(more)))
     above = (Event(f"{name} import", lost_mw=4000.0), Event("plant 88", lost_mw=2600.0))
-    coverage = Coverage(
-        9000.0, test, test, (OtherScheme("Even ladder", base.scheme, test),), above_range=above, losses_mw=100
-    )
+    coverage = Coverage(9000.0, test, test, (baseline,), above_range=above, losses_mw=100)
     blocks = [Block(2 + k, "1", 1, 59.5 - k / 100, 20.0 if k % 9 == 0 else 0.1, 0.05, 0.3, 30.0) for k in range(90)]
     notes = [Note(f"Remark {k} on the case. " + "It goes on at length. " * 8, warning=k % 3 == 0) for k in range(39)]
     accepted = MEASURES if standing == "pass" else ()

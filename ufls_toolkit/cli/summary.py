@@ -12,6 +12,7 @@ from ufls_toolkit.cli.app import out, verdict_line
 from ufls_toolkit.cli.screen import ONE_ROW, THREE_ROWS, Line, Need, fit
 from ufls_toolkit.export.contingencies import outcome_of, worst_first
 from ufls_toolkit.export.headline import Headline, headline
+from ufls_toolkit.export.yardsticks import baseline_of, foresight_text, saving_text
 from ufls_toolkit.model.coverage import Contingency, Coverage
 from ufls_toolkit.model.notes import Note, counted, sentence, some
 from ufls_toolkit.model.result import Result, Search
@@ -32,7 +33,7 @@ def print_summary(result: Result, folder: Path, accepting: str = "") -> None:
     if not result.obstacles:
         lines.append(Line(_armed(result), Need.HEADLINE))
         lines += _contingencies(result, shown)
-        lines += _coverage(result.coverage) if result.coverage else ()
+        lines += _coverage(result, result.coverage) if result.coverage else ()
     if result.between:
         passed = sum(trial.assessment.passed for trial in result.between)
         text = f"Further losses tried in the simulator: {passed} of {len(result.between)} pass."
@@ -97,7 +98,7 @@ def _contingencies(result: Result, shown: list[Contingency]) -> Iterator[Line]:
         )
 
 
-def _coverage(coverage: Coverage) -> Iterator[Line]:
+def _coverage(result: Result, coverage: Coverage) -> Iterator[Line]:
     for test in (test for test in dict.fromkeys((coverage.asked, coverage.shown)) if test.runs):
         final = test is coverage.asked
         least = math.floor(1000 * test.bound) / 10
@@ -106,10 +107,13 @@ def _coverage(coverage: Coverage) -> Iterator[Line]:
             f"(at least {least:.1f} % with 95 % confidence), mean shed {test.mean_shed_mw:,.1f} MW."
         )
         yield Line(text, Need.HEADLINE if final else Need.FINDING)
-    for rival in coverage.rivals:
-        test = rival.fresh
-        text = f"{rival.name}: {test.passed} of the same {test.runs} pass, mean shed {test.mean_shed_mw:,.1f} MW."
-        yield Line(text, Need.FINDING)
+    for other in coverage.rivals:
+        test, compared = other.fresh, saving_text(result) if other is baseline_of(coverage) else ""
+        text = f"{other.name}: {test.passed} of {test.runs} pass, mean shed {test.mean_shed_mw:,.1f} MW. {compared}"
+        yield Line(text.strip(), Need.FINDING)
+    if (least_mw := coverage.shown.foresight_mw) is not None:
+        text = f"With each loss known in advance, a mean of {least_mw:,.1f} MW would do. {foresight_text(coverage)}"
+        yield Line(text.strip(), Need.FINDING)
     for lead, texts in (("What binds", coverage.binding), ("What would help", coverage.advice)):
         for number, text in enumerate(texts):
             yield Line(f"{lead}: {text}.", Need.DETAIL if number else Need.WHOLE_HEADLINE)

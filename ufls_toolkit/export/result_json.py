@@ -12,7 +12,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from ufls_toolkit.export.headline import Headline
-from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh
+from ufls_toolkit.export.steps import steps_of
+from ufls_toolkit.export.yardsticks import baseline_of, saving
+from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh, OtherScheme
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.result import Comparison, Result, Scenario, Trial
@@ -95,6 +97,7 @@ def result_json(result: Result, headline: Headline) -> str:
             "above_range": _above_range(result.coverage) if result.coverage else [],
             "scenarios": [_scenario(scenario) for scenario in result.scenarios],
             "fresh": result.fresh and _own_test(result.fresh),
+            "baseline": _baseline(result),
             "set_aside": [{**_event(aside.event), "cause": aside.cause} for aside in result.set_aside],
             "covered_imbalance": result.covered_imbalance,
             "coverage": result.coverage and _coverage(result.coverage),
@@ -157,6 +160,16 @@ def _own_test(fresh: Fresh) -> dict[str, Any]:
     return {**_fresh(fresh), "foresight_mw": fresh.foresight_mw}
 
 
+def _baseline(result: Result) -> dict[str, Any] | None:
+    if not (result.coverage and (baseline := baseline_of(result.coverage))):
+        return None
+    return {**_other_scheme(baseline), "saving": saving(result), "steps": steps_of(baseline.scheme, result.case)}
+
+
+def _other_scheme(other: OtherScheme) -> dict[str, Any]:
+    return {"name": other.name, "detail": other.detail, "armed_mw": other.scheme.armed_mw, **_fresh(other.fresh)}
+
+
 def _coverage(coverage: Coverage) -> dict[str, Any]:
     draws = dict.fromkeys((*coverage.shown.trials, *coverage.asked.trials))
     return {
@@ -166,10 +179,7 @@ def _coverage(coverage: Coverage) -> dict[str, Any]:
         "binding": coverage.binding,
         "advice": coverage.advice,
         "influences": coverage.influences,
-        "rivals": [
-            {"name": rival.name, "detail": rival.detail, "armed_mw": rival.scheme.armed_mw, **_fresh(rival.fresh)}
-            for rival in coverage.rivals
-        ],
+        "rivals": [_other_scheme(other) for other in coverage.rivals],
         "draws": [{key: value for key, value in _trial(trial).items() if key != "margins"} for trial in draws],
     }
 

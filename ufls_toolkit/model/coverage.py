@@ -13,6 +13,9 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import place_name
 
+BASELINE = "Best even ladder"
+"""How the baseline's name starts. It leads a coverage's `rivals`."""
+
 
 @dataclass(frozen=True)
 class Trial:

@@ -69,11 +69,11 @@ def coverage_plot(result: Result, coverage: Coverage) -> Figure:
     return _plot(coverage, groups, result.set_aside, height_px=130)
 
 
-def rivals_plot(coverage: Coverage) -> Figure:
+def comparison_plot(coverage: Coverage) -> Figure:
     """The scheme beside the others, on the same draws."""
     groups = []
-    for rival, colour in zip(coverage.rivals, (ORANGE, GREEN), strict=False):
-        groups += _by_verdict(rival.name, rival.fresh.trials, colour, colour)
+    for other, colour in zip(coverage.rivals, (ORANGE, GREEN), strict=False):
+        groups += _by_verdict(other.name, other.fresh.trials, colour, colour)
     return _plot(coverage, groups + _by_verdict("This scheme", coverage.shown.trials, BLUE, RED), (), height_px=200)
 
 

@@ -11,6 +11,7 @@ from ufls_toolkit.export.contingencies import loss_name, outcome_of, worst_first
 from ufls_toolkit.export.headline import headline
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.settings import settings_csv
+from ufls_toolkit.export.yardsticks import baseline_of, foresight_text, saving_text
 from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.criteria import Assessment, Margin
 from ufls_toolkit.model.notes import some
@@ -19,7 +20,7 @@ from ufls_toolkit.model.scheme import Block
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.report import optimiser, plots
 from ufls_toolkit.report.bands import bands
-from ufls_toolkit.report.coverage import ERROR_NAMES, coverage_plot, rivals_plot
+from ufls_toolkit.report.coverage import ERROR_NAMES, comparison_plot, coverage_plot
 from ufls_toolkit.report.network_map import network_map
 from ufls_toolkit.report.page import render_page
 from ufls_toolkit.scenario.backfeed import backfeed_mw
@@ -71,7 +72,10 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         runs=[(scenario, plots.scenario_plot(result, scenario, titles)) for scenario in scenarios],
         shed_against_loss=plots.shed_against_loss(result) if several else None,
         coverage_plot=coverage and coverage_plot(result, coverage),
-        rivals_plot=rivals_plot(coverage) if coverage and coverage.rivals else None,
+        comparison_plot=comparison_plot(coverage) if coverage and coverage.rivals else None,
+        baseline=coverage and baseline_of(coverage),
+        saving_text=saving_text(result),
+        foresight_text=coverage and foresight_text(coverage),
         error_names=ERROR_NAMES,
         aside=aside[:: -(-len(aside) // _MOST_ASIDE) or 1],
         network_map=network_map(result, titles),
