@@ -13,12 +13,13 @@ from hypothesis import strategies as st
 from made_results import MEASURES, made_case, made_planning, made_result
 
 import ufls_toolkit as ufls
+from ufls_toolkit.model.result import Optimised, Search
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Failure, FailureKind
 from ufls_toolkit.report.bands import MOST_BANDS, bands
 from ufls_toolkit.report.figures import thinned
 from ufls_toolkit.report.html import render_report
-from ufls_toolkit.report.optimiser import tuning_changes
+from ufls_toolkit.report.optimiser import search_changes
 from ufls_toolkit.report.page import plotly_script
 from ufls_toolkit.report.placement import place
 
@@ -123,8 +124,7 @@ def test_an_import_does_not_lessen_the_load_that_the_stages_are_a_share_of():
     assert "400 MW of load" in text and "<td>120.0</td><td>30.0</td>" in text
 
 
-def test_stages_are_grouped_only_when_they_are_many_and_never_fast_with_slow():
-    assert [len(band) for band in bands(made_result().scheme.blocks)] == [4, 2]
+def test_many_settings_are_grouped_and_never_fast_with_slow():
     blocks = made_planning().scheme.blocks
     grouped = bands(blocks)
     assert 3 < len(grouped) <= MOST_BANDS and sorted(block for band in grouped for block in band) == sorted(blocks)
@@ -192,18 +192,28 @@ def test_a_collocation_design_shows_its_optimum_over_the_replay():
     lowest = {trace.get("name"): min(filter(None, trace["y"]), default=0) for trace in reversed(plot["data"])}
     assert lowest["Optimised trajectory"] == pytest.approx(min(optimised.lowest_hz), abs=1e-3)
     assert lowest["Final settings in ANDES"] == pytest.approx(result.scenarios[0].verdict.assessment.nadir_hz, abs=1e-3)
-    assert f"({result.search.untuned_mw:,.1f} MW). Tuning with real relays then" in text
+    assert f"({result.search.untuned_mw:,.1f} MW). The search, which simulates real relays, then" in text
 
 
-def test_what_tuning_changed_is_counted_by_kind():
+def test_a_planning_design_shows_its_optimum_over_the_run_of_the_same_loss():
+    result = made_planning()
+    optimised = Optimised("BUS 1", (0.0, 5.0), (60.0, 59.6), (60.0, 59.7), (0.0, 30.0), result.scheme)
+    text = page(replace(result, search=Search("collocation", "gekko", optimised=optimised)))
+    (plot,) = (f for f in figures(text) if "Optimised trajectory" in json.dumps(f))
+    assert "solved the largest loss alone (BUS 1)" in text and "Final settings in ANDES" in json.dumps(plot)
+
+
+def test_what_the_search_changed_is_counted_by_kind():
     def scheme(**thresholds):
         return Scheme(tuple(Block(ord(bus), "1", 1, hz, 0.1, 0.05, 0.2, 10.0) for bus, hz in thresholds.items()))
 
-    untuned = scheme(a=59.3, b=59.3, c=59.3, d=59.3)
-    assert tuning_changes(untuned, untuned).endswith(
-        "armed 4 blocks (40.0 MW). Tuning with real relays then changed nothing."
+    optimised = scheme(a=59.3, b=59.3, c=59.3, d=59.3)
+    assert search_changes(optimised, optimised).endswith(
+        "armed 4 blocks (40.0 MW). The search, which simulates real relays, then changed nothing."
     )
-    assert tuning_changes(untuned, scheme(a=59.5, b=59.4, c=59.25, e=59.0)).endswith(
+    assert search_changes(optimised, scheme(a=59.5, b=59.4, c=59.25, e=59.0)).endswith(
         "then armed 1 block (10.0 MW), disarmed 1 block (10.0 MW), raised the thresholds of 2 blocks (20.0 MW) "
         "by up to 0.2 Hz, and lowered the thresholds of 1 block (10.0 MW) by up to 0.05 Hz."
     )
+    slower = Scheme((replace(optimised.blocks[0], pickup_s=0.5), *optimised.blocks[1:]))
+    assert search_changes(optimised, slower).endswith("lengthened the pickups of 1 block (10.0 MW) by up to 0.4 s.")

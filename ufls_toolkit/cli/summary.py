@@ -147,6 +147,6 @@ def _method(search: Search, result: Result) -> str:
         last = search.epochs[-1].integrality
         parts.append(f"{search.form} form, {search.binaries:,} z, {len(search.epochs)} epochs to z(1-z) = {last:.1e}")
     if search.untuned_mw is not None:
-        parts.append(f"{search.untuned_mw:,.1f} MW before tuning, {result.armed_mw:,.1f} MW after")
+        parts.append(f"{search.untuned_mw:,.1f} MW armed before the search, {result.armed_mw:,.1f} MW after")
     parts.append(f"{search.simulations} simulations, {search.replays} replays, {result.seconds:.0f} s")
     return "; ".join(parts) + "."

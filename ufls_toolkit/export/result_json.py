@@ -71,6 +71,7 @@ def result_json(result: Result, headline: Headline) -> str:
             "untuned_mw": search and search.untuned_mw,
             "relaxed_mw": search and search.relaxed_mw,
             "blocks": len(result.scheme.blocks),
+            "steps": steps_of(result.scheme, case),
             "undervoltage_block_pu": result.scheme.undervoltage_block_pu,
             "transfer_trips": [
                 {"bus": b.bus, "load_id": b.load_id, "stage": b.stage, "unit": b.transfer}

@@ -5,10 +5,11 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, fields, replace
 from typing import Any
 
 from ufls_toolkit.export.headline import Headline
+from ufls_toolkit.export.steps import SchemeStep, steps_of
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.scheme import Scheme
@@ -44,7 +45,7 @@ def settings_csv(scheme: Scheme) -> str:
 
 
 def settings_workbook(scheme: Scheme, case: Case, headline: Headline, notes: Sequence[Note] = ()) -> bytes:
-    """The same table with bus names, under the headline. A second sheet lists the conditions and the notes."""
+    """The same table with bus names, under the headline. Other sheets have the steps, and the notes."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -75,6 +76,14 @@ def settings_workbook(scheme: Scheme, case: Case, headline: Headline, notes: Seq
     names = dict(zip(case.buses["bus"], case.buses["name"], strict=True))
     for bus, id_, *rest in _rows(scheme):
         sheet.append([bus, text(id_), *rest, text(names.get(bus, ""))])
+    if steps := steps_of(scheme, case):
+        sheet = book.create_sheet("Steps")
+        for letter in "ABCDEFGHI":
+            sheet.column_dimensions[letter].width = 13
+        sheet.append([text(headline.verdict, Font(bold=True, color=_COLOURS[headline.tone]))])
+        sheet.append([text(name, Font(bold=True)) for name in ("step", *(field.name for field in fields(SchemeStep)))])
+        for number, step in enumerate(steps, start=1):
+            sheet.append([number, *(round(value, 6) for value in astuple(step))])
     if notes or headline.conditions:
         sheet = book.create_sheet("Notes")
         for condition in headline.conditions:

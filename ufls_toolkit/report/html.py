@@ -11,6 +11,7 @@ from ufls_toolkit.export.contingencies import loss_name, outcome_of, worst_first
 from ufls_toolkit.export.headline import headline
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.settings import settings_csv
+from ufls_toolkit.export.steps import steps_of, whole_load_mw
 from ufls_toolkit.export.yardsticks import baseline_of, foresight_text, saving_text
 from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.criteria import Assessment, Margin
@@ -26,6 +27,7 @@ from ufls_toolkit.report.page import render_page
 from ufls_toolkit.scenario.backfeed import backfeed_mw
 
 _MOST_ASIDE = 15
+_MOST_STEPS = 15  # a scheme with more different settings is shown in bands
 MOST_ROWS = 500
 """A longer settings table is cut short; the report then points to settings.csv, whose hash it gives."""
 
@@ -44,6 +46,7 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
     contingencies, coverage = worst_first(result.contingencies), None if result.obstacles else result.coverage
     worst = min(contingencies, key=lambda each: each.beyond is not None, default=None)
     worst_run = next((scenario for scenario in scenarios if worst and scenario.event == worst.event), None)
+    steps = steps_of(result.scheme, case)
     written = SourceFile("settings.csv (written)", hashlib.sha256(settings_csv(result.scheme).encode()).hexdigest())
     return render_page(
         "report.html.j2",
@@ -51,14 +54,15 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         plotly_src,
         result=result,
         headline=headline(result),
-        bands=bands(result.scheme.blocks),
+        steps=steps,
+        bands=bands(result.scheme.blocks) if len(steps) > _MOST_STEPS else None,
         contingencies=contingencies,
         loss_name=loss_name,
         outcome_of=outcome_of,
         worst=worst,
         worst_plot=worst_run and plots.lowest_frequency_plot(result, worst_run),
         notes=tuple(dict.fromkeys((*result.notes, *export_notes(result.scheme)))),
-        load_mw=float(case.gross_demand().real.clip(0.0).sum()),  # a negative load is an import
+        load_mw=whole_load_mw(case),
         bus_count=int((~case.buses["internal"]).sum()),
         own_backfeed_mw=backfeed_mw(case, result.scheme),
         names=names,
@@ -81,7 +85,7 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         network_map=network_map(result, titles),
         homotopy=optimiser.homotopy_plot(epochs) if epochs else None,
         optimised=optimised and optimiser.optimised_plot(result, optimised),
-        tuning=optimised and optimiser.tuning_changes(optimised.scheme, result.scheme),
+        search_changes=optimised and optimiser.search_changes(optimised.scheme, result.scheme),
         widest=widest,
         agreement=widest and replayed and plots.agreement_plot(widest.simulated.trajectory, replayed.trajectory),
     )
