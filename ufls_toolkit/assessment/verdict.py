@@ -12,6 +12,7 @@ from ufls_toolkit.assessment.horizon import run_on_notes, unreached_notes
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.swings import growing_swings, swing_notes
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.model.coverage import Contingency
 from ufls_toolkit.model.notes import Note, some
@@ -75,6 +76,8 @@ def conclude(
                     warning=True,
                 )
             )
+    swings = growing_swings(setup.grid, scenarios)
+    notes += swing_notes(swings)
     doubts = {
         f"the two simulators differ on {s.event.short_label}: {s.disagreement}": s.simulated.assessment.undecided
         for s in scenarios
@@ -96,6 +99,7 @@ def conclude(
         given_dyr=setup.given_dyr,
         own_models=own_models(case),
         set_aside=tuple(setup.set_aside),
+        growing_swings=swings,
         versions=versions(*(["andes"] if replayed else [])),
     )
 

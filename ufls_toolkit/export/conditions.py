@@ -24,7 +24,7 @@ _LISTED = Condition("listed", "Only the listed losses are covered, on exact data
 def conditions_of(result: Result) -> tuple[Condition, ...]:
     """The gravest first."""
     found = [*_above_range(result.coverage)] if result.coverage else []
-    found += [*_measures(result), *_beyond_load_shedding(result), *_infinite_bus(result.case)]
+    found += [*_growing_swing(result), *_measures(result), *_beyond_load_shedding(result), *_infinite_bus(result.case)]
     if result.own_models:
         found += _missing_models(result.own_models)
     if any(use.used_as == SHARED for use in result.replay_models):
@@ -48,6 +48,14 @@ def _above_range(coverage: Coverage) -> Iterator[Condition]:
         text = f"Not covered, as above the range of {100 * coverage.asked.imbalance:g} %: the loss of "
         topic = f"above the range: {sorted(event.label for event in events)}"
         yield Condition(topic, f"{text}{', '.join(_losses(events))}.", max(event.lost_mw for event in events))
+
+
+def _growing_swing(result: Result) -> Iterator[Condition]:
+    if swings := result.growing_swings:
+        others = f" (and in {counted(len(swings) - 1, 'more run')})" * bool(swings[1:])
+        text = f"Unstable after the loss of {loss_name(swings[0].event)}{others}: {swings[0]}."
+        text += " That is a lack of damping, which load shedding does not mend."
+        yield Condition("growing swing", text, swings[0].last_hz)
 
 
 def _measures(result: Result) -> Iterator[Condition]:

@@ -13,7 +13,7 @@ from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import ModelUse, Note, OwnModels
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.model.trajectory import Trajectory, end_alike
+from ufls_toolkit.model.trajectory import Trajectory, end_alike, member_name
 
 MOST_APART_HZ = 0.05
 
@@ -60,6 +60,22 @@ class Scenario:
                 f"with the same trips they lie {self.difference_hz:.3f} Hz apart, and {MOST_APART_HZ:g} Hz is allowed"
             )
         return ""
+
+
+@dataclass(frozen=True)
+class GrowingSwing:
+    """A swing between machines that still grows at the end of a run that passes. The amplitudes are of the speed of
+    the unit that swings most, `over_s` apart."""
+
+    event: Event
+    unit: str
+    first_hz: float
+    last_hz: float
+    over_s: float
+
+    def __str__(self) -> str:
+        growth = f"from {self.first_hz:.3f} to {self.last_hz:.3f} Hz either way in {self.over_s:.0f} s"
+        return f"the swing of {member_name(self.unit)} grows {growth}"
 
 
 @dataclass(frozen=True)
@@ -144,6 +160,7 @@ class Result:
     contingencies: tuple[Contingency, ...] = ()
     proposed: tuple[Measure, ...] = ()  # that the proof needed, and that the study has not accepted
     obstacles: tuple[str, ...] = ()  # why the case cannot be studied at all, each with what to change
+    growing_swings: tuple[GrowingSwing, ...] = ()  # the largest first
 
     @property
     def measures(self) -> tuple[Measure, ...]:

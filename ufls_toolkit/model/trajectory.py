@@ -27,7 +27,8 @@ UNDAMPED_STEP_S = 0.005
 dies out that adds up."""
 
 DRIFT_TOLERANCE_PU_S = 1e-4
-"""The error of integration that a rotor's speed may gather in a second, in either simulator: 0.006 Hz at 60 Hz."""
+"""The error of integration that a rotor's speed may gather in the first second after a switching, in either simulator:
+0.006 Hz at 60 Hz. Less is allowed in each later second."""
 
 _SAME_TRIP_S = 0.025  # two samples; any more moves a nadir by a hundredth of a hertz
 _SAME_END_S = 1.0  # near a collapse any two runs part quickly

@@ -1,0 +1,59 @@
+"""A swing that still grows at the end of a run is a condition of its pass."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from grids import setup_of
+from weak_grids import grid, said
+
+from ufls_toolkit.assessment.given import replay_on
+from ufls_toolkit.assessment.swings import growing_swings
+from ufls_toolkit.devices.library import make_record
+from ufls_toolkit.export.headline import headline
+from ufls_toolkit.model.scheme import Block, Scheme
+from ufls_toolkit.model.trajectory import Trip
+
+H_S = 4.0
+
+
+@cache
+def replayed(damping):
+    """Three classical machines in a row, whose swings grow as exp(-D t / 4 H), and a small one to lose."""
+    units = [(1, 100.0, 300.0), (2, 100.0, 200.0), (3, 50.0, 100.0), (3, 10.0, 20.0)]
+    case = grid(units, [(2, 260.0, 0.0)], [(1, 2, 0.1), (2, 3, 0.2)])
+    machines = [make_record(r.bus, "GENCLS", r.id, H=H_S, D=damping) for r in case.dyr if r.model == "GENROU"]
+    governors = [make_record(r.bus, "TGOV1", r.id, T1=5.0, T2=1.0, T3=1.0) for r in case.dyr if r.model == "TGOV1"]
+    study = {"criteria": {"duration_s": 30}, "solver": {"replay": False}}
+    setup = setup_of(replace(case, dyr=(*machines, *governors)), "3:2", **study)
+    return setup, replay_on(setup, Scheme())
+
+
+def test_a_growing_swing_is_a_warning_and_a_condition():
+    _, result = replayed(-0.5)
+    (swing,) = result.growing_swings
+    assert result.passed and swing.unit == "3:1" and said(result, str(swing))
+    assert swing.last_hz / swing.first_hz == pytest.approx(np.exp(0.5 * swing.over_s / (4 * H_S)), rel=0.1)
+    assert all(words in headline(result).conditions[0] for words in ("unit 3:2", "unit 3:1", "Hz", "damping"))
+
+
+def found_with(setup, scenario, **changes):
+    run = replace(scenario.simulated, trajectory=replace(scenario.simulated.trajectory, **changes))
+    return growing_swings(setup.grid, [replace(scenario, simulated=run)])
+
+
+def test_a_late_stage_does_not_hide_it_but_may_cure_it():
+    setup, result = replayed(-0.5)
+    (scenario,), trips = result.scenarios, (Trip(Block(2, "1", 1, 59.9, 26.0, 0.05, 0.1, 26.0), 27.0),)
+    run = scenario.simulated.trajectory
+    assert found_with(setup, scenario, trips=trips)
+    assert not found_with(setup, scenario, trips=trips, speed_hz=np.where(run.time_s[:, None] < 27, run.speed_hz, 60))
+
+
+def test_an_undamped_swing_and_a_drift_are_neither():
+    setup, result = replayed(0.0)
+    (scenario,) = result.scenarios
+    assert result.passed and not result.growing_swings and not said(result, "still growing")
+    drift_hz = np.outer(np.expm1(scenario.simulated.trajectory.time_s / 15), [0.1, 0.0, -0.1, 0.0])
+    assert not found_with(setup, scenario, speed_hz=60 + drift_hz)
