@@ -20,7 +20,7 @@ from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.study import Planning
 from ufls_toolkit.model.trajectory import Failure, FailureKind
-from ufls_toolkit.scenario.contingencies.sample import ERRORS
+from ufls_toolkit.scenario.contingencies.errors import ERRORS
 
 PASS, FAIL = (Assessment((), 59, 60, 0, end) for end in (None, Failure(FailureKind.FREQUENCY_COLLAPSE, 9.0, 1)))
 

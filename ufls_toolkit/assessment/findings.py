@@ -15,7 +15,8 @@ from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.notes import some
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import FailureKind
-from ufls_toolkit.scenario.contingencies.sample import ERRORS, Sample
+from ufls_toolkit.scenario.contingencies.errors import ERRORS
+from ufls_toolkit.scenario.contingencies.sample import Sample
 from ufls_toolkit.simulation.grid import Grid
 
 _MOST_TRIED = 24
@@ -35,22 +36,21 @@ def influences(sample: Sample, fresh: Fresh) -> tuple[Influence, ...]:
     """By least squares, beside the size and the kind of the loss; an error acts in proportion to the loss. The one
     that moves the margin most comes first."""
     whole = [trial for trial in fresh.trials if not trial.assessment.failure]
-    varied = np.flatnonzero(np.ptp(sample.ranges, axis=1) > 0)
+    ends = sample.errors.ends
+    varied = np.flatnonzero(np.ptp(ends, axis=1) > 0)
     if len(whole) < 5 * len(ERRORS) or not varied.size:
         return ()
     size = np.array([trial.event.lost_mw for trial in whole])
     size, spread = size / size.mean(), np.array([bool(trial.event.deficit) for trial in whole])
     errors = np.array([[getattr(trial.event.errors, ERRORS[k]) for k in varied] for trial in whole])
-    place = (errors - sample.ranges[varied].mean(axis=1)) / np.ptp(sample.ranges[varied], axis=1)
+    place = (errors - ends[varied].mean(axis=1)) / np.ptp(ends[varied], axis=1)
     bends = np.maximum(size[:, None] - np.quantile(size, [0, 0.2, 0.4, 0.6, 0.8]), 0.0)
     terms = np.column_stack([place * size[:, None], bends, spread * size, np.ones(len(size))])
     outcomes = [
         (t.assessment.shed_mw, next(m.margin for m in t.assessment.margins if m.limit == "nadir")) for t in whole
     ]
     effects = np.linalg.lstsq(terms, np.array(outcomes), rcond=None)[0].tolist()
-    found = (
-        Influence(ERRORS[k], *sample.ranges[k].tolist(), *effect) for k, effect in zip(varied, effects, strict=False)
-    )
+    found = (Influence(ERRORS[k], *ends[k].tolist(), *effect) for k, effect in zip(varied, effects, strict=False))
     return tuple(sorted(found, key=lambda influence: -abs(influence.margin_hz)))
 
 
