@@ -27,7 +27,7 @@ def far_unit(mva, v_pu, count=1):
 def test_volts_per_hertz_is_judged_at_large_units_and_plants(mva, count, is_judged):
     on = setup_of(far_unit(mva, 1.0, count), planning={}, criteria={"name": "prc-006"}, disturbance=[{"deficit": 0.1}])
     assert on.simulator.system(on.events[0]).judged.at_step_ups.tolist() == [True, is_judged]
-    assert any("and so not at" in note.text for note in on.notes) != is_judged
+    assert any("which leaves out" in note.text for note in on.notes) != is_judged
 
 
 def test_a_study_can_judge_it_at_every_unit():

@@ -85,7 +85,7 @@ def test_an_infinite_bus_and_the_equations_that_andes_does_not_check_are_conditi
     case = prepare_case(replace(case, dyr=(*case.dyr, infinite, governor)), ufls.Study())
     said = str(headline(replace(made_result(), case=case, replay_models=replay_model_uses(case))))
     assert "An infinite bus holds the frequency, as no island would: unit 1:1." in said
-    assert "For 51 % of generation ANDES runs some equations of this toolkit" in said  # 163 of 319.6 MW
+    assert "ANDES lacks some models of 51 % of generation" in said  # 163 of 319.6 MW
 
 
 def test_result_json_has_the_contingencies_and_the_measures():

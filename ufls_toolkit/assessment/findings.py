@@ -81,7 +81,7 @@ def advice(setup: Setup, scheme: Scheme, failing: Sequence[Trial], fresh: Fresh)
     tried = []
     for text, changed, drawn in _changes(setup, scheme, events):
         mended = sum(trial.assessment.passed for trial in setup.simulator.trials(changed, drawn))
-        tried.append((mended, f"{text} would mend {mended} of the {len(events)} smallest losses that fail"))
+        tried.append((mended, f"{text} would fix {mended} of the {len(events)} smallest losses that fail"))
     worth = [text for mended, text in sorted(tried, reverse=True) if mended >= max(_WORTH_SAYING * len(events), 1)]
     causes = [*(_cause(t.assessment) for t in failing), *((aside.kind, aside.place) for aside in fresh.set_aside)]
     ends = [*(t.assessment.failure for t in failing), *fresh.set_aside]

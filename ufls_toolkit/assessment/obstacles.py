@@ -35,7 +35,7 @@ def _no_response(setup: Setup, short: Assessment, surplus: Assessment) -> Iterat
     if any(run.collapsed or run.undecided or low_hz <= run.settling_hz <= high_hz for run in (short, surplus)):
         return
     governed = sum(Role.GOVERNOR in unit.devices for unit in setup.grid.wiring.generators)
-    which = f"the governors of {governed} units hardly answer" if governed else "no unit has a governor that answers"
+    which = f"the governors of {governed} units hardly respond" if governed else "no unit has a governor that responds"
     yield (
         f"{which} to frequency: with {_MISMATCH:.0%} less generation it goes to {short.settling_hz:.1f} Hz, with as "
         f"much more to {surplus.settling_hz:.1f} Hz, and no scheme sheds so exactly. Add governors to the dyr or check "

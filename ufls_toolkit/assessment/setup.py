@@ -76,7 +76,7 @@ class Setup:
         if case.frequency_hz != 60:
             yield Note(f"Built-in limits and thresholds are scaled from 60 to {case.frequency_hz:g} Hz.")
         if case.loads[["ip_mw", "iq_mvar", "yp_mw", "yq_mvar"]].to_numpy().any():
-            yield Note("The case's own current and admittance loads follow the study's load model too.")
+            yield Note("The case's constant-current and constant-admittance loads follow the study's load model too.")
 
     def _broken_before(self) -> Iterator[Note]:
         grid, criteria, judged = self.grid, self.criteria, self.simulator.system(Event("")).judged
@@ -94,10 +94,12 @@ class Setup:
                 each = tuple(f"{grid.buses[row]} ({v0[row]:.3f} pu)" for row in rows)
                 room_pu = abs(limit_pu + credit[rows[0]] - v0[rows[0]])
                 text = f"A flaw of the case: buses {some(each, 4)} start {what} of {limit_pu:g} pu."
-                yield Note(f"{text} Each breaks that limit only if it gets {room_pu:.2f} pu worse.", True, each)
+                yield Note(f"{text} Each fails a run only if it gets another {room_pu:.2f} pu worse.", True, each)
         if criteria.volts_per_hz and (spared := np.count_nonzero(grid.is_unit & ~grid.flux_is_judged)):
             sizes = "units above {:g} MVA and plants above {:g} MVA".format(*criteria.volts_per_hz_above_mva)
-            yield Note(f"V/Hz is judged at {sizes}, and so not at {spared} units.", not grid.flux_is_judged.any())
+            yield Note(
+                f"V/Hz is checked only at {sizes}, which leaves out {spared} units.", not grid.flux_is_judged.any()
+            )
 
     def _picked(self) -> list[Disturbance]:
         generate = self.study.generate

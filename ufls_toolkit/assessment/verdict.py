@@ -15,7 +15,7 @@ from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.swings import growing_swings, swing_notes
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.model.coverage import Contingency
-from ufls_toolkit.model.notes import Note, some
+from ufls_toolkit.model.notes import Note, counted, some
 from ufls_toolkit.model.result import Result, Scenario
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trajectory, member_name
@@ -56,14 +56,15 @@ def conclude(
     if leaning:
         (relief_mw, lowest_pu), event = max(leaning, key=lambda pair: pair[0])
         text = (
-            f"The pass leans on a voltage sag: after losing {event.lost_mw:,.0f} MW, voltages end as low as "
+            f"The pass depends on a voltage sag: after losing {event.lost_mw:,.0f} MW, voltages end as low as "
             f"{lowest_pu:.3f} pu and take {relief_mw:,.0f} MW of load with them. Voltage regulators and tap changers "
             "that restore the voltage restore that load too."
         )
-        notes.append(Note(text + (f" So do {len(leaning) - 1} more disturbances." if leaning[1:] else ""), True))
+        others = f" The same is true of {counted(len(leaning) - 1, 'more disturbance')}." * bool(leaning[1:])
+        notes.append(Note(text + others, warning=True))
     ends = [(s.verdict.trajectory.voltage_pu[-1], s.verdict.trajectory.buses) for s in scenarios if s.passed]
     if ends and (highest := max((v.max(), buses[v.argmax()]) for v, buses in ends))[0] > _HIGH_PU:
-        text = "Bus {1} ends at {0:.2f} pu. Taps stay as they are, and so do shunts but for a study's [[shunt]]."
+        text = "Bus {1} ends at {0:.2f} pu. The run moves no taps, and switches only the shunts that the study names."
         notes.append(Note(text.format(*highest), warning=True))
     for s in scenarios:
         if s.disagreement and not s.passed:

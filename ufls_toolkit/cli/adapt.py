@@ -35,7 +35,7 @@ def adapt(
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of the profile, as Europe/Berlin.")] = None,
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 01/02/2026.")] = None,
     chain_hours: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Longer chains make fewer changes; shorter ones use more workers.")
+        int, typer.Option(metavar="N", min=1, help="Hours designed in a row: more makes fewer relay changes.")
     ] = 12,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,

@@ -81,5 +81,5 @@ def fit(lines: Sequence[Line], elsewhere: Counter[str], extra_rows: int = 0) -> 
 
 def _rest(left: Counter[str], *, cut: bool) -> list[tuple[str, str]]:
     parts = [counted(count, f"more {kind}") for kind, count in sorted(left.items(), key=lambda i: i[0] != "warning")]
-    parts += [f"the rest of each{_CUT}"] * cut
+    parts += [f"the lines cut at{_CUT}"] * cut
     return [(f"In the report: {', '.join(parts)}.", "yellow" if left["warning"] else "")] if parts else []

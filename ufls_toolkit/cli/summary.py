@@ -92,7 +92,7 @@ def _contingencies(result: Result, shown: list[Contingency]) -> Iterator[Line]:
         else:
             text += f"{found.shed_mw:,.1f} MW shed, nadir {found.nadir_hz:.3f} Hz, ends at {found.settling_hz:.3f} Hz"
             if run and run.difference_hz is not None:
-                text += f"; our simulator lies within {run.difference_hz:.3f} Hz of ANDES"
+                text += f"; the simulator is within {run.difference_hz:.3f} Hz of ANDES"
         yield Line(
             text, Need.HEADLINE if not number else Need.FINDING if number < _WORST else Need.DETAIL, "contingency"
         )
@@ -114,7 +114,7 @@ def _coverage(result: Result, coverage: Coverage) -> Iterator[Line]:
     if (least_mw := coverage.shown.foresight_mw) is not None:
         text = f"With each loss known in advance, a mean of {least_mw:,.1f} MW would do. {foresight_text(coverage)}"
         yield Line(text.strip(), Need.FINDING)
-    for lead, texts in (("What binds", coverage.binding), ("What would help", coverage.advice)):
+    for lead, texts in (("What fails", coverage.binding), ("What would help", coverage.advice)):
         for number, text in enumerate(texts):
             yield Line(f"{lead}: {text}.", Need.DETAIL if number else Need.WHOLE_HEADLINE)
 
@@ -142,10 +142,9 @@ def _model_notes(result: Result) -> list[Note]:
 
 
 def _method(search: Search, result: Result) -> str:
-    parts = [f"{search.method} on {search.engine}" if search.method == "collocation" else "direct, by a trust region"]
+    parts = [f"{search.method} on {search.engine}" if search.method == "collocation" else "direct search"]
     if search.epochs:
-        last = search.epochs[-1].integrality
-        parts.append(f"{search.form} form, {search.binaries:,} z, {len(search.epochs)} epochs to z(1-z) = {last:.1e}")
+        parts.append(f"{search.form} form, {search.binaries:,} on-off choices, {counted(len(search.epochs), 'epoch')}")
     if search.untuned_mw is not None:
         parts.append(f"{search.untuned_mw:,.1f} MW armed before the search, {result.armed_mw:,.1f} MW after")
     parts.append(f"{search.simulations} simulations, {search.replays} replays, {result.seconds:.0f} s")

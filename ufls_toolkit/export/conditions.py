@@ -45,7 +45,7 @@ def _losses(events: Iterable[Event]) -> list[str]:
 
 def _above_range(coverage: Coverage) -> Iterator[Condition]:
     if events := coverage.above_range:
-        text = f"Not covered, as above the range of {100 * coverage.asked.imbalance:g} %: the loss of "
+        text = f"Too large for the {100 * coverage.asked.imbalance:g} % studied, so not covered: the loss of "
         topic = f"above the range: {sorted(event.label for event in events)}"
         yield Condition(topic, f"{text}{', '.join(_losses(events))}.", max(event.lost_mw for event in events))
 
@@ -102,5 +102,5 @@ def _shared_equations(case: Case) -> Iterator[Condition]:
     units = zip(plan(case), output_mw, strict=False)  # the generators come first
     if shared_mw := sum(mw for unit, mw in units if unit.generator.devices.keys() - unit.native.keys()):
         share = shared_mw / sum(output_mw)
-        text = f"For {_percent(share)} of generation ANDES runs some equations of this toolkit, so cannot check them."
+        text = f"ANDES lacks some models of {_percent(share)} of generation, so it cannot check the toolkit's own."
         yield Condition("shared equations", text, share)

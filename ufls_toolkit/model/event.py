@@ -57,7 +57,7 @@ class DataErrors:
         return (
             f"inertia x {self.inertia:.2f}, {self.constant_power:.0%} constant power, blocks x {self.block_mw:.2f}, "
             f"breakers {self.breaker_s:.3f} s, thresholds {self.threshold_hz:+.3f} Hz, "
-            f"{self.unresponsive:.0%} of governors silent"
+            f"{self.unresponsive:.0%} of governors not responding"
         )
 
 

@@ -43,7 +43,8 @@ def solve_from_set_points(case: Case) -> Case:
             if solved is None or solved.buses["vm_pu"].min() < _LOWEST_CREDIBLE_PU:
                 continue
             if not remote:
-                solved = solved.noting(Note("Remote regulation has no solution, so units hold their own bus.", True))
+                text = "The power flow has no solution with remote voltage control, so each unit regulates its own bus."
+                solved = solved.noting(Note(text, warning=True))
             if not limited:
                 units = solved.generators
                 beyond = ~units["q_mvar"].between(units["q_min_mvar"] - 0.01, units["q_max_mvar"] + 0.01)

@@ -31,7 +31,7 @@ ERROR_NAMES = {
     "block_mw": "MW behind the blocks, over the case's",
     "breaker_s": "Breaker time (s)",
     "threshold_hz": "Threshold error (Hz)",
-    "unresponsive": "Share of governed MW that does not answer",
+    "unresponsive": "Share of governed MW that does not respond",
 }
 
 _FLOOR_HZ = -0.5  # a run that misses by more, or ends early, is drawn here

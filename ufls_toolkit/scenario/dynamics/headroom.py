@@ -31,7 +31,7 @@ def with_headroom(case: Case, settings: Simulation) -> Case:
             notes.append(Note(f"The study turns off the BASLOD flags of {which}.", True, names))
             units["baseload"] = int(Baseload.NORMAL)
     if settings.hold_to_pmax:
-        notes.append(Note("The study holds each unit's response to its maximum output, PT."))
+        notes.append(Note("In this study no governor takes its unit above its maximum output, PT."))
         if names := tuple(labels(units[(units["p_max_mw"] <= 0) & (units["p_mw"] > 0)])):
             text = f"A PT of zero is taken as a limit, so these units have no headroom: {some(names)}."
             notes.append(Note(f"{text} If no limit is meant, write 9999.", True, names))
