@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from grids import ring
 from replay_cases import LOSS, NO_SCHEME, record, star
+from weak_grids import grid
 
 from ufls_toolkit.model.case import table
 from ufls_toolkit.model.dyr import DyrRecord
@@ -128,6 +129,14 @@ def test_slip_tripping_mends_a_run_and_a_deficit_shrinks_the_ratings():
     assert simulate(case, deficit, NO_SCHEME, STUDY, 8.0).failure.kind == "loss of synchronism"
     run = both(with_measures(case, [slipping("3")]), deficit, end_s=8.0)
     assert (len(run.unit_trips), run.failure) == (2, None)
+
+
+def test_a_named_unit_that_swings_out_of_step_trips_before_its_bus_collapses():
+    hub = grid([*[(1, 100.0, 130.0)] * 9, (2, 28.0, 30.0)], [(1, 928.0, 100.0)], [(1, 2, 0.5), (1, 2, 2.8)])
+    case, opening = energised_case(hub), Event("the strong tie", branches=(0,))
+    assert both(case, opening, end_s=4.0).failure.kind == "voltage collapse"
+    run = both(with_measures(case, [slipping("2")]), opening, end_s=4.0)
+    assert ([name for name, _ in run.unit_trips], run.failure) == (["2:1"], None)
 
 
 def weak():

@@ -11,6 +11,7 @@ from ufls_toolkit.model.case import Case, labels
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.measure import SLIPPING_SHARE, Measure
 from ufls_toolkit.model.roles import Role
+from ufls_toolkit.model.trajectory import OUT_OF_STEP_PU
 from ufls_toolkit.scenario.dynamics.generators import generators_of
 from ufls_toolkit.scenario.dynamics.records import standing_records, unit_records
 from ufls_toolkit.scenario.measures.apply import as_uel2, measure_rows, with_measures
@@ -86,6 +87,6 @@ def _in_full(measure: Measure) -> str:
     if measure.overvoltage_pu or measure.undervoltage_pu:
         text += f", with a breaker time of {measure.breaker_s:g} s"
     if measure.kind == "slip tripping":
-        text += f", up to {100 * SLIPPING_SHARE:g} % of the running MVA"
+        text += f" or fall below {OUT_OF_STEP_PU:g} pu, up to {100 * SLIPPING_SHARE:g} % of the running MVA"
     names = measure.places or [f"({name})" for name in measure.contingencies]
     return text if ", ".join(names) in text else f"{text}. All of them: {', '.join(names)}"

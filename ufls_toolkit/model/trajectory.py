@@ -22,6 +22,10 @@ COLLAPSE_DEVIATION = 0.1
 SLIP_DEG = 180.0
 """A machine that moves this far from its initial angle to its island's centre of inertia has lost synchronism."""
 
+OUT_OF_STEP_PU = 0.65
+"""A unit that is named for slip tripping also trips below this terminal voltage. When a unit on a weak tie swings out
+of step, its own bus would collapse before its rotor has turned half way round."""
+
 UNDAMPED_STEP_S = 0.005
 """The longest step where all machines are classical: the trapezoidal rule slows a swing a little, and in one that never
 dies out that adds up."""

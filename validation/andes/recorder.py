@@ -14,6 +14,7 @@ from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.trajectory import (
     COLLAPSE_DEVIATION,
     COLLAPSE_PU,
+    OUT_OF_STEP_PU,
     SLIP_DEG,
     Failure,
     FailureKind,
@@ -92,8 +93,12 @@ class Recorder:
         the study's."""
         if not self._slip_allowance_mva and not self._named:
             return []
-        rows, named = self._rows[self._slip_deg(z) >= SLIP_DEG].tolist(), []
-        for row in rows:
+        slipped = self._slip_deg(z) >= SLIP_DEG
+        is_low = (z[self._grid.voltage_at[self._grid.terminals[self._rows]]] < OUT_OF_STEP_PU) & self._running[
+            self._rows
+        ]
+        rows, named = self._rows[slipped].tolist(), []
+        for row in self._rows[slipped | is_low].tolist():
             if row in self._named and self._rating_mva(row) <= self._named_allowance_mva:
                 self._named_allowance_mva -= self._rating_mva(row)
                 named.append(row)
@@ -102,7 +107,7 @@ class Recorder:
             self._covered = named
             return []
         self._slip_allowance_mva -= others_mva
-        return self.trip(rows, time_s)
+        return self.trip(sorted({*rows, *named}), time_s)
 
     def _slip_deg(self, z: Floats) -> Floats:
         """How far each running rotor has moved against its island's centre of inertia, or lies from its terminal."""

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ufls_toolkit.model.trajectory import COLLAPSE_DEVIATION, COLLAPSE_PU, SLIP_DEG
+from ufls_toolkit.model.trajectory import COLLAPSE_DEVIATION, COLLAPSE_PU, OUT_OF_STEP_PU, SLIP_DEG
 from ufls_toolkit.simulation.kernel.arrays import BEYOND_NOSE, RUNNING, SOLVING, WEAKEST_BUS, Batch, End
 from ufls_toolkit.simulation.kernel.cache import compiled
 from ufls_toolkit.simulation.kernel.lanes import absolute, get, lanes_less, maximum, minimum, put, spread, where_less
@@ -95,6 +95,8 @@ def check_angles(batch: Batch, time_s: float) -> None:
     least, most, load_angle = spread(np.inf), spread(-np.inf), spread(0.0)
     for k in range(len(units.table)):
         unit = units.table[k]
+        if unit.trips_on_slip and lanes_less(get(new, unit.bus), OUT_OF_STEP_PU):
+            _trip_out_of_step(batch, k, time_s)
         if unit.angle >= 0:
             angle = where_less(0.0, get(units.share, k), get(new, unit.angle), np.nan)
             least, most = minimum(least, angle - unit.angle0), maximum(most, angle - unit.angle0)
@@ -105,6 +107,16 @@ def check_angles(batch: Batch, time_s: float) -> None:
     for lane in range(LANES):
         if apart >> lane & 1:
             _check_slip(batch, lane, time_s)
+
+
+@compiled
+def _trip_out_of_step(batch: Batch, k: int, time_s: float) -> None:
+    units, unit = batch.units, batch.units.table[k]
+    for lane in range(LANES):
+        rating, is_low = unit.rating * units.share[k, lane], batch.devices.new[unit.bus, lane] < OUT_OF_STEP_PU
+        if is_low and batch.flags[RUNNING, lane] and rating <= units.named_allowance[lane]:
+            units.named_allowance[lane] -= rating
+            trip_unit(batch, k, lane, time_s)
 
 
 @compiled
