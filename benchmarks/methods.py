@@ -8,10 +8,14 @@ from pathlib import Path
 from doc_tables import markdown, publish
 from measure import HEADER, Figures, apart, cpu_s, peak_mb
 
+from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.even import least_even
+from ufls_toolkit.design.baseline import best_even
 from ufls_toolkit.design.job import design_on
+from ufls_toolkit.design.robust import RobustSearch
+from ufls_toolkit.design.search.options import DEFAULT
+from ufls_toolkit.design.working_set import WorkingSet
 from ufls_toolkit.importers.inputs import read_inputs
 from ufls_toolkit.model.scheme import Block, Scheme
 
@@ -46,7 +50,7 @@ def one(data: Path, name: str, method: str, form: str = "compact") -> Figures:
     started = cpu_s()
     if method != "even":
         return Figures.of(design_on(setup, mark)[0], *marks[0])
-    scheme = least_even(setup.simulator, setup.blocks, setup.events, [setup.blocks.top_hz], 4)
+    _, scheme, _ = best_even(RobustSearch(setup, WorkingSet(setup, DEFAULT, mark), DEFAULT, Clock(), mark))
     return Figures.of(replay_on(setup, scheme, mark), *marks[0])
 
 

@@ -20,6 +20,7 @@ from pairs import pairs
 import ufls_toolkit as ufls
 from ufls_toolkit.assessment.planning_tests import PlanningTests
 from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.export.yardsticks import baseline_of, saving
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.validation.andes.replay import replay
 
@@ -34,24 +35,44 @@ VERDICT = [
     "draws beyond",
     "measures",
 ]
-COST = ["case", "mean MW", "even ladder, MW", "saving, %", "processor time, s", "in ANDES runs", "peak MB"]
+COST = [
+    "case",
+    "mean MW",
+    "baseline, MW",
+    "saving, %",
+    "foresight, MW",
+    "processor time, s",
+    "in ANDES runs",
+    "peak MB",
+]
 
 
-def study(name: str, files: tuple[Path | str, ...]) -> tuple[list[str], list[str]]:
+def study(name: str, files: tuple[Path | str, ...], compare: bool) -> tuple[list[str], list[str]]:
     """From the files to the written report; then, outside that time, another seed's draws and one run of ANDES."""
     started, wall = cpu_s(), time.monotonic()
 
     def tell(line: str) -> None:
         print(f"{name}, {time.monotonic() - wall:.0f} s: {line}", flush=True)
 
-    result = ufls.design_scheme(*files, study="planning", progress=tell)
+    result = ufls.design_scheme(
+        *files, study=ufls.Study(extends="planning", solver={"compare": compare}), progress=tell
+    )
     with tempfile.TemporaryDirectory() as folder:
         ufls.save_result(result, folder)
     seconds, megabytes, coverage = cpu_s() - started, peak_mb(), result.coverage
     assert coverage and result.study.planning
     tell(f"{result.reason} {[str(measure) for measure in result.proposed]} {coverage.binding}")
     if result.obstacles:
-        return [name, "cannot be studied", *[""] * 6], [name, "", "", "", f"{seconds:,.0f}", "", f"{megabytes:,.0f}"]
+        return [name, "cannot be studied", *[""] * 6], [
+            name,
+            "",
+            "",
+            "",
+            "",
+            f"{seconds:,.0f}",
+            "",
+            f"{megabytes:,.0f}",
+        ]
 
     other_seed = result.study.planning.model_copy(update={"seed": OTHER_SEED})
     setup = Setup(result.case, result.study.model_copy(update={"planning": other_seed}))
@@ -83,25 +104,27 @@ def _measures(result: Result) -> str:
 
 def _mw(result: Result) -> list[str]:
     assert result.coverage
-    own = result.coverage.shown
-    if not (result.coverage.rivals and (even := result.coverage.rivals[0].fresh).mean_shed_mw >= 1):
-        return [f"{own.mean_shed_mw:,.1f}", "", ""]
-    ladder = f"{even.mean_shed_mw:,.1f}" + "*" * ("slips" in result.coverage.rivals[0].name)
-    if even.passed < 0.99 * even.runs:  # a ladder that fails is no yardstick
-        return [f"{own.mean_shed_mw:,.1f}", f"{ladder}, fails {even.runs - even.passed}", ""]
-    return [f"{own.mean_shed_mw:,.1f}", ladder, f"{100 * (1 - own.mean_shed_mw / even.mean_shed_mw):.0f}"]
+    own, baseline = result.coverage.shown, baseline_of(result.coverage)
+    if not baseline:
+        return [f"{own.mean_shed_mw:,.1f}", "", "", ""]
+    even, share = baseline.fresh, saving(result)
+    ladder = f"{even.mean_shed_mw:,.1f}" + "*" * ("measures of its own" in baseline.detail)
+    ladder += f", fails {even.runs - even.passed}" * (share is None and even.passed < even.runs)
+    foresight = "" if own.foresight_mw is None else f"{own.foresight_mw:,.1f}"
+    return [f"{own.mean_shed_mw:,.1f}", ladder, "" if share is None else f"{100 * share:.0f}", foresight]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help="default: all")
     parser.add_argument("--data", type=Path, required=True, help="the folder of public cases")
+    parser.add_argument("--no-baseline", action="store_true", help="leave out the baseline and foresight")
     options = parser.parse_args()
     cases: dict[str, tuple[Path | str, ...]] = {"isle": ("isle",), **pairs(options.data, grids_only=True)}
     if unknown := set(options.names) - set(cases):
         parser.error(f"unknown case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
     for name in options.names or cases:
-        verdict, cost = apart(study, name, cases[name])
+        verdict, cost = apart(study, name, cases[name], not options.no_baseline)
         publish_rows("planning.md", "grids", VERDICT, [verdict])
         publish_rows("planning.md", "cost", COST, [cost])
 

@@ -7,7 +7,7 @@ from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.model.case import Case, table
 from ufls_toolkit.model.scheme import Block, Scheme
 
-QUICK = {"replay": False, "compare": False}
+QUICK = {"method": "direct", "replay": False, "compare": False}
 
 
 def planning(solver=QUICK, draws=60, **more):

@@ -15,7 +15,7 @@ from ufls_toolkit.export.headline import headline
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Failure, FailureKind
 
-IN_ANDES = {"solver": {"compare": False}, "planning": {"replays": 1}}
+IN_ANDES = {"solver": {"method": "direct", "compare": False}, "planning": {"replays": 1}}
 
 
 def by_name(result):
@@ -68,7 +68,7 @@ def test_losses_beyond_load_shedding_must_be_accepted_and_the_replay_then_passes
     ufls.convert_case(spokes(), tmp_path / "case.ufls.json")
     (tmp_path / "s.toml").write_text(
         'extends = "planning"\n[planning]\ndraws = 20\nreplays = 1\n'
-        "[criteria]\nduration_s = 20\n[solver]\ncompare = false\n"
+        "[criteria]\nduration_s = 20\n[solver]\nmethod = 'direct'\ncompare = false\n"
     )
     done = command("design", "case.ufls.json", "--study", "s.toml", "-o", "out", cwd=tmp_path)
     stored = json.loads((tmp_path / "out/result.json").read_text())

@@ -1,8 +1,10 @@
 """The design proposes measures only where load shedding alone cannot pass, and only where they act."""
 
-from weak_grids import grid, judged, planning
+from weak_grids import grid, judged, planning, said
 
 import ufls_toolkit as ufls
+
+BESIDE_A_CAPACITOR = ((20.0, 25.0), (300.0, 180.0), 0.15, 250.0)
 
 
 def two_pockets(weak, strong=((20.0, 30.0), (100.0, 20.0), 0.02, 0.0)):
@@ -27,7 +29,7 @@ def assert_conditional(case, kinds, **study):
 
 
 def test_shedding_beside_a_capacitor_gets_a_measure_at_that_place_only():
-    case = two_pockets(((20.0, 25.0), (300.0, 180.0), 0.15, 250.0), ((20.0, 30.0), (40.0, 20.0), 0.02, 10.0))
+    case = two_pockets(BESIDE_A_CAPACITOR, ((20.0, 30.0), (40.0, 20.0), 0.02, 10.0))
     assert_conditional(
         case, {"limiter", "capacitor tripping", "slip tripping"}, load=[{"loads": "1", "protected": True}]
     )
@@ -36,3 +38,14 @@ def test_shedding_beside_a_capacitor_gets_a_measure_at_that_place_only():
 def test_a_sag_that_no_block_is_large_enough_to_lift_gets_undervoltage_shedding():
     case = two_pockets(((60.0, 70.0), (200.0, 120.0), 0.17, 0.0), ((20.0, 30.0), (400.0, 20.0), 0.01, 0.0))
     assert_conditional(case, {"undervoltage shedding"}, load=[{"loads": "2", "fractions": [0.01]}])
+
+
+def test_ctrl_c_while_the_measures_are_checked_keeps_the_design_and_all_its_measures():
+    def press(line):
+        if "trying the settings without" in line:
+            raise KeyboardInterrupt
+
+    study = planning(draws=12, criteria={"duration_s": 20}, load=[{"loads": "1", "protected": True}])
+    result = ufls.design_scheme(two_pockets(BESIDE_A_CAPACITOR), study=study, progress=press)
+    assert result.scheme.blocks and any(measure.at for measure in result.proposed)
+    assert result.fresh.runs == 12 and said(result, "Ctrl-C cut the search short")

@@ -131,7 +131,7 @@ def interrupting(*words):
 
 
 def test_ctrl_c_leaves_the_best_scheme_so_far_with_its_true_verdict():
-    result = ufls.design_scheme(ring(), study=planning(), progress=interrupting("tuning step 2"))
+    result = ufls.design_scheme(ring(), study=planning(), progress=interrupting("search step 2"))
     assert result.scheme.blocks
     assert result.fresh.runs >= 60
     assert result.passed == (not result.fresh.failing and all(each.passed for each in result.contingencies))
@@ -139,7 +139,7 @@ def test_ctrl_c_leaves_the_best_scheme_so_far_with_its_true_verdict():
 
 
 def test_ctrl_c_during_the_proof_is_no_pass(tmp_path):
-    presses = interrupting("tuning step 2", "the final test")
+    presses = interrupting("search step 2", "the final test")
     result = ufls.design_scheme(ring(), study=planning(), progress=presses)
     ufls.save_result(result, tmp_path)
     assert result.scheme.blocks
@@ -175,7 +175,7 @@ def test_replay_assesses_the_relays_in_the_dyr(tmp_path):
     assert stored["fresh"]["passed"] < 0.99 * stored["fresh"]["runs"]
     assert 0.05 < stored["covered_imbalance"] < 0.2
     assert {scenario["judge"] for scenario in stored["scenarios"]} == {"ANDES"}
-    assert "What binds: " in done.stdout
+    assert "What fails: " in done.stdout
     assert "asks for less proof" in done.stdout
 
 
@@ -189,3 +189,13 @@ def test_adapt_gives_every_hour_settings_even_one_that_cannot_be_covered_or_solv
     assert 0.05 < day["covered_imbalance"][2] < 0.25
     for period in day["period"]:
         assert len((tmp_path / "out" / period / "settings.csv").read_text().splitlines()) > 3
+
+
+def test_a_small_grid_starts_from_collocation_on_its_largest_contingency(tmp_path):
+    study = planning({"replay": False, "compare": False}, draws=15)
+    result = ufls.design_scheme("wscc9", study=study, engine="casadi")
+    largest = max(result.contingencies, key=lambda each: each.event.lost_mw).event
+    ufls.save_result(result, tmp_path)
+    assert (result.search.method, result.search.optimised.label) == ("collocation", largest.label)
+    assert result.search.epochs[-1].integrality < 1e-6
+    assert "Optimised trajectory" in (tmp_path / "report.html").read_text()

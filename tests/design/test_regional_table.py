@@ -79,10 +79,10 @@ def test_slow_rows_add_up_among_themselves_and_not_to_the_fast_ones():
 
 def test_the_search_counts_a_free_block_down_to_the_rows_threshold():
     blocks = setup_of("wscc9", "3", stage=[{"fraction": 0.2}, row(59.2, 0.1)]).blocks
-    last = blocks.counted_levels[:, 0] - 1
+    last = np.full(blocks.size, 30)
     assert blocks.threshold_hz(last)[blocks.free].tolist() == [59.2] * 3
-    assert blocks.quota_misses(blocks.shedding(blocks.plan(np.where(blocks.free, last, -1)))) == []
-    assert len(blocks.quota_misses(blocks.shedding(blocks.plan(np.where(blocks.free, last + 1, -1))))) == 1
+    assert blocks.quota_misses(blocks.shedding(np.where(blocks.free, last, -1))) == []
+    assert len(blocks.quota_misses(blocks.shedding(np.where(blocks.free, last + 1, -1)))) == 1
 
 
 def test_two_feeders_of_one_stage_need_no_gap_between_them():

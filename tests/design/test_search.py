@@ -10,14 +10,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ufls_toolkit as ufls
-from ufls_toolkit.assessment.blocks import OFF
+from ufls_toolkit.assessment.blocks import OFF, Arming
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.rules import broken_rules
+from ufls_toolkit.design.baseline import even_step
 from ufls_toolkit.design.job import design_on
-from ufls_toolkit.design.tuning.points import Member
-from ufls_toolkit.design.tuning.proposals import Effort, distance_mw, propose
-from ufls_toolkit.design.tuning.tuner import Tuner
+from ufls_toolkit.design.robust import RobustSearch
+from ufls_toolkit.design.search.options import DEFAULT
+from ufls_toolkit.design.search.sensitivities import BlockEffects
+from ufls_toolkit.design.search.trust_region import annealed
+from ufls_toolkit.design.working_set import WorkingSet
 from ufls_toolkit.model.case import table
+from ufls_toolkit.model.notes import silent
 
 QUICK = {"solver": {"method": "direct", "replay": False, "compare": False}, "generate": {"between": 0}}
 
@@ -56,7 +60,7 @@ def test_it_finds_what_exhaustive_search_finds(case, trips, nadir_hz):
     stages = [{"fraction": 0.2}, {"fraction": 0.25}]
     on = setup_of(case, *trips, criteria={"nadir_hz": nadir_hz}, relay=relay, stage=stages, **QUICK)
     designs = every_design(on.blocks)
-    runs = [(event, on.blocks.shedding(on.blocks.plan(design))) for design in designs for event in on.events]
+    runs = [(event, on.blocks.shedding(design)) for design in designs for event in on.events]
     verdicts = map(on.simulator.verdict, on.simulator.outcomes(runs))
     shed = np.reshape(
         [v.shed_mw if v.passed and v.binding.margin >= 0.007 else np.inf for v in verdicts], (-1, len(trips))
@@ -106,35 +110,73 @@ def test_it_keeps_to_volts_per_hertz_on_the_high_side_of_a_step_up():
     assert design_on(on)[0].passed
 
 
-@pytest.fixture(scope="module", params=[False, True], ids=["own thresholds", "common thresholds"])
-def about(request):
-    """A tuner with slow and fixed stages and a quota, and its model about a design."""
+RELAYS = {
+    "own thresholds": {},
+    "common thresholds": {"common_thresholds": True},
+    "four steps with other pickups": {"steps": 4, "other_pickups_s": [0.4, 2.0]},
+}
+
+
+@pytest.fixture(scope="module", params=RELAYS)
+def model(request):
+    """About a design with slow and fixed stages and a quota."""
     stages = [*[{"fraction": 0.1}] * 3, {"fraction": 0.05, "threshold_hz": 59.13, "least_share": 0.01}]
     stages.append({"fraction": 0.1, "pickup_s": 3, "longest_pickup_s": 15})
-    study = {"criteria": {"name": "prc-006", "duration_s": 25}, "relay": {"common_thresholds": request.param}}
+    study = {"criteria": {"name": "prc-006", "duration_s": 25}, "relay": RELAYS[request.param]}
     on = setup_of(ring(), "3", "3,9", stage=stages, quota=[{"area": 1, "max_mw": 90}], **study)
-    tuner, members = Tuner(on.simulator, on.blocks, on.events, Clock()), [Member(event) for event in on.events]
-    point = tuner.improve(members, on.blocks.nothing(), 0.3)
-    return tuner, members, tuner.lessons.surrogate(members, point)
+    quick = DEFAULT._replace(annealing=DEFAULT.annealing._replace(most_moves=1000))
+    loop = RobustSearch(on, WorkingSet(on, quick, silent), quick, Clock(), silent)
+    return BlockEffects(loop.problem).model(
+        loop.problem, loop.search.solve(loop.problem, Arming.of(on.blocks.nothing()), 0.3)
+    )
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(seed=st.integers(0, 1000), radius_mw=st.floats(5, 200))
-def test_any_proposal_keeps_the_relays_rules_and_the_radius(about, seed, radius_mw):
-    tuner, _, model = about
-    for design in propose(model, tuner.frame.usable, Effort(seed, radius_mw, 500, 2, 0)):
-        scheme = tuner.blocks.scheme(design)
-        assert np.array_equal(tuner.blocks.design_of(scheme), design)
-        assert broken_rules(tuner.blocks, scheme) == ()
-        assert distance_mw(tuner.blocks, design, model.point.design) <= radius_mw + 1e-6
+def test_any_proposal_keeps_the_relays_rules_and_the_radius(model, seed, radius_mw):
+    blocks = model.problem.setup.blocks
+    for arming in annealed(model, radius_mw, 2, seed):
+        scheme = blocks.scheme(*arming)
+        assert np.array_equal(blocks.design_of(scheme), arming.design)
+        assert broken_rules(blocks, scheme) == ()
+        assert model.problem.distance_mw(arming, model.centre.arming) <= radius_mw + 1e-6
 
 
-def test_the_model_is_exact_at_its_point_and_near_the_truth_beside_it(about):
-    tuner, members, model = about
-    point = model.point
-    assert model.change(point.plan) == pytest.approx(0, abs=1e-6)
-    assert model.anchored + tuner.frame.overhead(point.design) == pytest.approx(point.merit, rel=0.05)
-    later = np.where(tuner.blocks.free & (point.design != OFF), point.design + 4, point.design)
-    (worse,) = tuner.frame.evaluate([np.minimum(later, tuner.blocks.levels - 1)], members)
-    assert worse.runs[1].margin_hz < point.runs[1].margin_hz - 0.02
-    assert model.change(worse.plan) == pytest.approx(worse.merit - point.merit, rel=0.3)
+def test_the_model_is_exact_at_its_centre_and_near_the_truth_beside_it(model):
+    centre, blocks = model.centre, model.problem.setup.blocks
+    design = centre.arming.design
+    assert model.merit(centre.arming) == pytest.approx(centre.merit)
+    later = Arming.of(
+        np.where(blocks.free & (design != OFF), np.minimum(design + 12, blocks.levels * blocks.timings - 1), design)
+    )
+    (worse,) = model.problem.evaluate([later])
+    assert worse.runs[1].margin_hz < centre.runs[1].margin_hz - 0.02
+    assert model.merit(later) - centre.merit == pytest.approx(worse.merit - centre.merit, rel=0.3)
+
+
+def test_an_even_ladder_treats_all_loads_alike_and_keeps_the_relays_rules(model):
+    blocks = model.problem.setup.blocks
+    scheme = blocks.scheme(*even_step(model, np.inf, 1, 1)[0])
+    stages = scheme.to_frame().groupby("stage")
+    assert set(stages.size()) == {len(blocks.case.loads)}
+    assert (stages[["threshold_hz", "pickup_s", "fraction"]].nunique() == 1).all(axis=None)
+    assert not [text for text in broken_rules(blocks, scheme) if "is broken" not in text]
+
+
+def test_a_limit_on_the_steps_holds_and_replay_fails_a_scheme_with_more():
+    study = {"criteria": {"nadir_hz": 58.2}, "stage": [{"fraction": 0.15}] * 3, **QUICK}
+    free, few = (design_on(setup_of(ring(), "3", "3,9", relay=relay, **study))[0] for relay in ({}, {"steps": 2}))
+    assert (
+        len({block.setting for block in few.scheme.blocks}) <= 2 < len({block.setting for block in free.scheme.blocks})
+    )
+    assert mean_shed_mw(few) < 1.15 * mean_shed_mw(free)
+    assert "and steps = 2" in broken_rules(setup_of(ring(), "3", relay={"steps": 2}, **study).blocks, free.scheme)[0]
+
+
+@pytest.mark.parametrize("choice", [{"other_pickups_s": [3.0]}, {"rates_hz_s": [0.4, 0.6, 0.8]}])
+def test_a_choice_of_timing_tells_two_losses_apart_where_one_threshold_cannot(choice):
+    relay, stages = {"min_threshold_hz": 59.5, "stage_gap_hz": 0}, [{"fraction": 0.15}] * 2
+    study = {"criteria": {"nadir_hz": 57.5, "settling_max_hz": 62, "duration_s": 15}, "stage": stages, **QUICK}
+    plain, timed = (design_on(setup_of(ring(), "3", "3,9", relay=relay | own, **study))[0] for own in ({}, choice))
+    assert len({block.setting for block in plain.scheme.blocks}) == 1 < len({b.setting for b in timed.scheme.blocks})
+    assert mean_shed_mw(timed) < 0.95 * mean_shed_mw(plain)

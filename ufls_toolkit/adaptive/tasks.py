@@ -181,7 +181,7 @@ def _broken_rules(setup: Setup, scheme: Scheme) -> tuple[str, ...]:
     """What a design would not have done here, beside breaking the criteria."""
     blocks = setup.blocks
     design = blocks.design_of(scheme)
-    armed = blocks.shedding(blocks.plan(design))
+    armed = blocks.shedding(design)
     broken = [text for _, text in blocks.quota_misses(armed)]
     allowed = settings_of(blocks.scheme(design))
     if barred := sorted({key[:2] for key, values in settings_of(scheme).items() if allowed.get(key) != values}):

@@ -34,7 +34,7 @@ class FastestRelay(NamedTuple):
     def allowed(cls, blocks: Blocks) -> FastestRelay:
         """By a study."""
         relay, stages = blocks.study.relay, blocks.study.stage
-        pickup_s = min(relay.pickup_s, *(stage.shortest_pickup_s(relay) for stage in stages))
+        pickup_s = min(relay.pickup_s, *relay.other_pickups_s, *(stage.shortest_pickup_s(relay) for stage in stages))
         return cls(max(blocks.top_hz, *(stage.threshold_hz or 0.0 for stage in stages)), pickup_s, relay.breaker_s)
 
     def or_in(self, scheme: Scheme) -> FastestRelay:

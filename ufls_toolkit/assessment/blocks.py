@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ufls_toolkit.assessment.quotas import quotas, table_rows
-from ufls_toolkit.model.case import Case, Floats, Ints
+from ufls_toolkit.model.case import Case, Flags, Floats, Ints
 from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.scheme import Block, Scheme
@@ -20,8 +20,10 @@ from ufls_toolkit.scenario.selection import device_rows
 from ufls_toolkit.simulation.experiment import Shedding
 
 Design = Ints
-"""The level of every block, and OFF where it is not armed. Level 0 is the highest threshold, or the shortest pickup of
-a slow stage, and each further level is one step of the relay's from there."""
+"""The setting of every block, and OFF where it is not armed. A setting is a level, plus the number of the block's
+levels for each timing after its first. Level 0 is the highest threshold, or the shortest pickup of a slow stage, and
+each further level is one step of the relay's from there. A timing is a pickup time with a rate of change; only a block
+with a free threshold has more than one."""
 
 OFF = -1
 PICKUP_STEP_S = 1.0
@@ -31,13 +33,19 @@ _CRITICAL_WEIGHT = 20.0
 _INSIDE_BAND_PU = 0.05 / 60  # a slow stage must pick up wherever frequency would end too low, errors included
 
 
-class Plan(NamedTuple):
-    """Armed blocks with their levels. An even ladder uses one block of a load several times, and at another size."""
+class Arming(NamedTuple):
+    """A design, with the size of each block as a multiple of the study's. Only an even ladder has other sizes."""
 
-    block: Ints
-    level: Ints
-    multiple: Floats
-    stage: Ints  # as the settings number it
+    design: Design
+    scale: Floats
+
+    @classmethod
+    def of(cls, design: Design) -> Arming:
+        return cls(design, (design != OFF).astype(float))
+
+    @property
+    def key(self) -> bytes:
+        return self.design.tobytes() + self.scale.tobytes()
 
 
 class Blocks:
@@ -67,7 +75,7 @@ class Blocks:
         self.critical = np.array([stage.critical for stage in study.stage])[self.stage]
         self.cost = self.mw * weight[self.load] * np.where(self.critical, _CRITICAL_WEIGHT, 1.0)
         self._set_ranges(criteria)
-        self.groups = [*quotas(case, study), *table_rows(case, study)]
+        self.quotas = [*quotas(case, study), *table_rows(case, study)]
 
     def _set_ranges(self, criteria: Criteria) -> None:
         stages, relay, nominal_hz = self.study.stage, self.study.relay, self.case.frequency_hz
@@ -100,7 +108,7 @@ class Blocks:
         self.order = np.cumsum([stage.free for stage in stages])[self.stage] - 1
         """Of each block's stage among the free ones."""
         self.first_level = self.gap_levels * (self.order if relay.common_thresholds else self.rank) * self.free
-        self.highest_hz = self.threshold_hz(self.first_level)
+        self.highest_hz = np.where(self.free, np.round(self.top_hz - self.step_hz * self.first_level, 6), self.fixed_hz)
         lowest = relay.min_threshold_hz or min(*(hz for _, hz in criteria.lower.points), *self.highest_hz, self.top_hz)
         self.bottom_hz = float(self.settable(lowest + self.step_hz - 1e-4))
         if self.bottom_hz > self.top_hz:
@@ -108,6 +116,9 @@ class Blocks:
         pickups = np.floor((self.longest_pickup_s - self.pickup_s) / PICKUP_STEP_S + 1e-9).astype(np.int64)
         self.levels = 1 + np.where(self.free, round((self.top_hz - self.bottom_hz) / self.step_hz), pickups)
         self.settable_blocks = self.first_level < self.levels
+        self.other_timings = [*((s, 0.0) for s in relay.other_pickups_s), *((0.0, r) for r in relay.rates_hz_s)]
+        """(pickup, rate of change); a block with a rate keeps its stage's pickup."""
+        self.timings = 1 + len(self.other_timings) * self.free
 
     def settable(self, hz: Floats | float) -> Floats:
         """Rounded down to the relay's step."""
@@ -118,12 +129,16 @@ class Blocks:
         return np.full(self.size, OFF)
 
     def threshold_hz(self, design: Design, blocks: Ints | slice = slice(None)) -> Floats:
-        """Of each block, or of these, at its level; 0 where it is not armed."""
-        hz = np.where(self.free[blocks], np.round(self.top_hz - self.step_hz * design, 6), self.fixed_hz[blocks])
+        """Of each block, or of these, at its setting; 0 where it is not armed."""
+        level = design % self.levels[blocks]
+        hz = np.where(self.free[blocks], np.round(self.top_hz - self.step_hz * level, 6), self.fixed_hz[blocks])
         return hz * (design != OFF)
 
     def legal(self, wanted_hz: Floats) -> Design:
-        """The nearest design to some thresholds that keeps the stage order, the gap and common thresholds."""
+        """The nearest design to some thresholds that keeps the stage order, the gap, common thresholds and `steps`."""
+        return self._within_steps(self._ordered(wanted_hz))
+
+    def _ordered(self, wanted_hz: Floats) -> Design:
         level = np.round((self.top_hz - self.settable(wanted_hz)) / self.step_hz).astype(np.int64) * self.free
         armed = (wanted_hz > 0) & self.settable_blocks
         level = np.where(armed, np.maximum(np.minimum(level, self.levels - 1), self.first_level), OFF)
@@ -138,31 +153,47 @@ class Blocks:
                 level[own] = level[own].max()
         return level
 
-    def plan(self, design: Design) -> Plan:
-        """The armed blocks of a design."""
+    def _within_steps(self, design: Design) -> Design:
+        """Without the blocks whose settings have the fewest MW, and those that follow them."""
         armed = np.flatnonzero(design != OFF)
-        return Plan(armed, design[armed], np.ones(len(armed)), self.stage[armed] + 1)
+        if not (self.study.relay.steps and armed.size):
+            return design
+        step = np.unique(np.transpose(self.settings(armed, design[armed])), axis=0, return_inverse=True)[1].ravel()
+        kept = np.zeros(self.size, dtype=bool)
+        kept[armed] = np.isin(step, np.argsort(-np.bincount(step, self.mw[armed]))[: self.study.relay.steps])
+        return np.where(self.with_those_before(kept), design, OFF)
 
-    def shedding(self, plan: Plan) -> Shedding:
-        """A plan for the simulator."""
-        own, relay = plan.block, self.study.relay
-        pickup_s = np.round(self.pickup_s[own] + PICKUP_STEP_S * plan.level * ~self.free[own], 6)
-        return Shedding(
-            self.load[own],
-            self.fraction[own] * plan.multiple,
-            self.mw[own] * plan.multiple,
-            self.threshold_hz(plan.level, own),
-            pickup_s,
-            np.full(len(own), relay.breaker_s),
-            relay.undervoltage_block_pu,
-        )
+    def with_those_before(self, wanted: Flags) -> Flags:
+        """Those of some blocks that can be armed, and whose load's earlier stages are among them too."""
+        usable = wanted & self.settable_blocks
+        for _ in self.study.stage:
+            usable &= (self.previous < 0) | usable[self.previous]
+        return usable
 
-    def scheme(self, design: Design | Plan) -> Scheme:
+    def settings(self, blocks: Ints, setting: Ints) -> tuple[Floats, Floats, Floats]:
+        """The threshold, the pickup time and the rate of change that some blocks have at these settings."""
+        timing, level = np.divmod(setting, self.levels[blocks])
+        other_s, rate_hz_s = np.array([(0.0, 0.0), *self.other_timings])[timing].T
+        own_s = np.round(self.pickup_s[blocks] + PICKUP_STEP_S * level * ~self.free[blocks], 6)
+        return self.threshold_hz(setting, blocks), np.where((timing > 0) & (rate_hz_s == 0), other_s, own_s), rate_hz_s
+
+    def shedding(self, design: Design, scale: Floats | None = None) -> Shedding:
+        """The armed blocks, in their order, for the simulator."""
+        own = np.flatnonzero(design != OFF)
+        return self.shedding_of(own, design[own], 1.0 if scale is None else scale[own])
+
+    def shedding_of(self, blocks: Ints, setting: Ints, scale: Floats | float = 1.0) -> Shedding:
+        (threshold_hz, pickup_s, rate_hz_s), relay = self.settings(blocks, setting), self.study.relay
+        sizes = self.fraction[blocks] * scale, self.mw[blocks] * scale
+        times = threshold_hz, pickup_s, np.full(len(blocks), relay.breaker_s)
+        return Shedding(self.load[blocks], *sizes, *times, relay.undervoltage_block_pu, rate_hz_s=rate_hz_s)
+
+    def scheme(self, design: Design, scale: Floats | None = None) -> Scheme:
         """As relay settings."""
-        plan = design if isinstance(design, Plan) else self.plan(design)
-        s, names = self.shedding(plan), (self.case.loads[key].to_numpy() for key in ("bus", "id"))
-        columns = (*(name[s.load] for name in names), plan.stage, s.threshold_hz, s.pickup_s, s.breaker_s, s.fraction)
-        blocks = (Block(*row) for row in zip(*(column.tolist() for column in (*columns, s.mw)), strict=True))
+        s, names = self.shedding(design, scale), (self.case.loads[key].to_numpy() for key in ("bus", "id"))
+        places = (*(name[s.load] for name in names), self.stage[design != OFF] + 1)
+        columns = (*places, s.threshold_hz, s.pickup_s, s.breaker_s, s.fraction, s.mw, np.asarray(s.rate_hz_s))
+        blocks = (Block(*row) for row in zip(*(column.tolist() for column in columns), strict=True))
         return Scheme(tuple(sorted(blocks)), self.study.relay.undervoltage_block_pu)
 
     @cached_property
@@ -172,13 +203,20 @@ class Blocks:
 
     def design_of(self, scheme: Scheme) -> Design:
         """The part of some settings that these blocks can express."""
-        hz, pickup_s = np.zeros(self.size), self.pickup_s.copy()
+        hz, later = np.zeros(self.size), np.zeros(self.size, dtype=np.int64)
+        timings = {timing: number for number, timing in enumerate(self.other_timings, start=1)}
         for block in scheme.blocks:
-            if (k := self._numbers.get((block.bus, block.load_id, block.stage))) is not None:
-                hz[k], pickup_s[k] = block.threshold_hz, block.pickup_s
-        design = self.legal(hz)
-        later = np.clip(np.round((pickup_s - self.pickup_s) / PICKUP_STEP_S).astype(np.int64), 0, self.levels - 1)
-        return np.where(self.free | (design == OFF), design, later)
+            if (k := self._numbers.get((block.bus, block.load_id, block.stage))) is None:
+                continue
+            hz[k] = block.threshold_hz
+            if not self.free[k]:
+                later[k] = np.clip(round((block.pickup_s - self.pickup_s[k]) / PICKUP_STEP_S), 0, self.levels[k] - 1)
+            elif block.rate_hz_s or block.pickup_s != self.pickup_s[k]:
+                later[k] = self.levels[k] * timings.get(
+                    (0.0 if block.rate_hz_s else block.pickup_s, block.rate_hz_s), 0
+                )
+        design = self._ordered(hz)
+        return self._within_steps(np.where(design == OFF, OFF, design + later))
 
     def cost_of(self, shed: Iterable[Block]) -> float:
         """The weighted MW of some blocks. One that the study does not offer counts as it is."""
@@ -187,15 +225,4 @@ class Blocks:
 
     def quota_misses(self, armed: Shedding) -> list[tuple[float, str]]:
         """(MW, sentence) for each quota or row of a regional table that some armed blocks break."""
-        return [miss for group in self.groups if (miss := group.miss(armed))]
-
-    @cached_property
-    def counted_levels(self) -> Ints:
-        """[block, group]: at how many levels, from 0 on, a block counts towards a quota or a row. Each further level
-        is lower or slower, so one that has stopped counting does not start again."""
-        counted, plan = np.zeros((self.size, len(self.groups)), dtype=np.int64), self.plan(np.zeros(self.size, int))
-        for level in range(self.levels.max(initial=0)):
-            armed = self.shedding(plan._replace(level=plan.level + level))
-            for column, group in enumerate(self.groups):
-                counted[:, column] += group.counts(armed)
-        return counted
+        return [miss for quota in self.quotas if (miss := quota.miss(armed))]

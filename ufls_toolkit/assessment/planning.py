@@ -186,7 +186,7 @@ def _concluded(
 def _notes(tests: PlanningTests, coverage: Coverage) -> Iterator[Note]:
     planning, usual = tests.planning, Planning()
     if weaker := [key for key in ("draws", "pass_share", "replays") if getattr(planning, key) < getattr(usual, key)]:
-        yield Note(f"The study asks for less proof than a planning study's own: a lower {some(weaker)}.", True)
+        yield Note(f"The study asks for less proof than a planning study's own: it lowers {some(weaker)}.", True)
     if undecided := [trial for trial in coverage.asked.trials if trial.assessment.undecided]:
         each = tuple(f"{trial.event.short_label}: {trial.assessment.reason}" for trial in undecided)
         yield Note(f"The simulator could not finish {len(each)} draws, which count as failed: {each[0]}.", True, each)

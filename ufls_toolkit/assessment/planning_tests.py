@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
@@ -54,6 +55,12 @@ class PlanningTests:
         self.planning = setup.study.planning or Planning()
         self.listed = Contingencies(setup.case, self.planning)
         self.sample = Sample(setup.case, self.planning, self.listed)
+
+    def on(self, setup: Setup) -> PlanningTests:
+        """The same losses, on the grid with other measures."""
+        other = copy.copy(self)
+        other.setup = setup
+        return other
 
     def screen_for(self, scheme: Scheme) -> Screen:
         screen, relay = self.setup.screen, self.setup.screen.relay.or_in(scheme)

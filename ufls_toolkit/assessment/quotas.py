@@ -28,7 +28,11 @@ class ArmedRange:
 
     def counts(self, armed: Shedding) -> Flags:
         """Which of the blocks count towards it."""
-        return self.loads[armed.load]
+        return self.loads[armed.load] & self.fit(armed)
+
+    def fit(self, armed: Shedding) -> Flags:
+        """Which of them have a setting that counts, whatever their load."""
+        return np.ones(len(armed.load), dtype=bool)
 
     def miss(self, armed: Shedding) -> tuple[float, str] | None:
         """By how many MW the rule is broken, and a sentence that says so."""
@@ -52,7 +56,7 @@ class TableRow(ArmedRange):
     min_pickup_s: float
     max_delay_s: float
 
-    def counts(self, armed: Shedding) -> Flags:
+    def fit(self, armed: Shedding) -> Flags:
         """Those at its threshold or above, with a delay inside its window."""
         counted = self._reached(armed)
         for unfit in self._unfit(armed).values():
@@ -60,7 +64,7 @@ class TableRow(ArmedRange):
         return counted
 
     def _reached(self, armed: Shedding) -> Flags:
-        return self.loads[armed.load] & (armed.threshold_hz >= self.threshold_hz - _ROUNDING)
+        return armed.threshold_hz >= self.threshold_hz - _ROUNDING
 
     def _unfit(self, armed: Shedding) -> dict[str, Flags]:
         quick = armed.pickup_s < self.min_pickup_s - _ROUNDING
@@ -72,7 +76,7 @@ class TableRow(ArmedRange):
         }
 
     def _left_out(self, armed: Shedding) -> str:
-        reached = self._reached(armed)
+        reached = self.loads[armed.load] & self._reached(armed)
         unfit_mw = {why: armed.mw[reached & unfit].sum() for why, unfit in self._unfit(armed).items()}
         parts = [f"{mw:,.1f} MW that {why}" for why, mw in unfit_mw.items() if mw]
         return f" (not counted: {'; '.join(parts)})" if parts else ""

@@ -23,7 +23,7 @@ class Replays:
     def __init__(self, setup: Setup, pool: Pool | None = None, progress: Progress = silent) -> None:
         self._setup, self._pool, self._progress = setup, pool, progress
         self._last: dict[Event, tuple[Scheme, Run]] = {}
-        self.count = 0
+        self.count = self.rounds = 0
 
     def on(self, setup: Setup) -> Replays:
         """The same workers, for another setup."""
@@ -34,7 +34,7 @@ class Replays:
         due = [event for event in dict.fromkeys(events) if not self._known(scheme, event)]
         for event, trajectory in zip(due, self.trajectories(scheme, due), strict=True):
             self._last[event] = scheme, self._setup.simulator.judged(trajectory, event)
-        self.count += len(due)
+        self.count, self.rounds = self.count + len(due), self.rounds + bool(due)
         return [self._last[event][1] for event in events]
 
     def _known(self, scheme: Scheme, event: Event) -> bool:

@@ -36,10 +36,10 @@ def broken_rules(blocks: Blocks, scheme: Scheme) -> tuple[str, ...]:
 
 def timing_notes(study: Study, scheme: Scheme) -> list[Note]:
     """Settings carry their own times, so the study's are not used for them."""
-    notes = []
+    notes, offered_s = [], (*study.relay.other_pickups_s, *(stage.pickup_s for stage in study.stage))
     for key in ("pickup_s", "breaker_s"):
         asked_s = getattr(study.relay, key)
-        own = {getattr(block, key) for block in scheme.blocks} - {asked_s, *(stage.pickup_s for stage in study.stage)}
+        own = {getattr(block, key) for block in scheme.blocks} - {asked_s, *offered_s}
         if own and asked_s != getattr(Relay(), key):
             times = some(f"{seconds:g}" for seconds in sorted(own))
             notes.append(Note(f"The settings' own {key} ({times}) is used, not the study's {asked_s:g}.", warning=True))
@@ -66,6 +66,8 @@ def _out_of_range(blocks: Blocks, scheme: Scheme) -> Iterator[str]:
         ladder = pairwise(sorted(steps.values(), key=lambda block: (_load(block), -block.threshold_hz)))
         near = (b for a, b in ladder if _load(a) == _load(b) and a.threshold_hz - b.threshold_hz < gap_hz - _TOLERANCE)
         yield from _broken(near, f"nearer to the stage before than stage_gap_hz = {gap_hz:g}")
+    if relay.steps and (used := len({block.setting for block in scheme.blocks})) > relay.steps:
+        yield f"the scheme has {used} different settings of threshold and pickup, and steps = {relay.steps}"
     if relay.common_thresholds:
         of_stage = defaultdict(set)
         for block in free:

@@ -1,1 +1,1 @@
-"""The optimisation: collocation with homotopy, the direct method and closed-loop tuning."""
+"""The design of a scheme: the problem, its search, the paper's collocation, measures and the baseline."""

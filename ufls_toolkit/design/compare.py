@@ -1,26 +1,28 @@
-"""What a design is set beside: today's scheme, a conventional one, and the least that each loss needs alone."""
+"""What a design is set beside: today's scheme, the baseline, and the least that each loss needs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import copy
+from collections.abc import Iterable
 from dataclasses import replace
 
-from ufls_toolkit.assessment.blocks import Blocks
-from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.blocks import Arming, Blocks
+from ufls_toolkit.assessment.foresight import foresight_mw
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.even import conventional_thresholds, least_even
-from ufls_toolkit.design.tuning.points import Member
-from ufls_toolkit.design.tuning.tuner import Tuner
+from ufls_toolkit.design.baseline import best_even
+from ufls_toolkit.design.problem import Loss
+from ufls_toolkit.design.robust import RobustSearch
+from ufls_toolkit.design.search.trust_region import TrustRegion
 from ufls_toolkit.importers.psse.relay_records import scheme_from_dyr
+from ufls_toolkit.model.coverage import BASELINE, Fresh, OtherScheme
 from ufls_toolkit.model.errors import InputError
-from ufls_toolkit.model.notes import Note, Progress
+from ufls_toolkit.model.notes import Meter, Note, silent
 from ufls_toolkit.model.result import Comparison, Result, Scenario, Trial
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.scenario.backfeed import backfeed_mw
 
 TODAY = "Scheme in the dyr"
-_EVEN_ROUNDS = 3
 
 
 def todays_scheme(setup: Setup) -> Scheme:
@@ -33,39 +35,67 @@ def todays_scheme(setup: Setup) -> Scheme:
     return scheme
 
 
-def comparisons(
-    setup: Setup, today: Scheme, result: Result, replays: Replays, progress: Progress
-) -> tuple[Comparison, ...]:
-    """The scheme in the dyr, judged as the design was, and an even scheme sized in the simulator."""
-    case, simulator, events, found = setup.case, setup.simulator, [scenario.event for scenario in result.scenarios], []
+def with_yardsticks(result: Result, search: RobustSearch, today: Scheme, meter: Meter) -> Result:
+    """The baseline, today's relays and foresight, on the very draws that judged a planning study's scheme. `search`
+    is on the grid with the scheme's measures."""
+    setup, clock, coverage, others = search.setup, search.clock, result.coverage, []
+    meter.phase(0.8, 1.0, 30)
+    if not (coverage and coverage.shown.trials and setup.study.solver.compare) or clock.is_up():
+        return result
+    shown = coverage.shown
+
+    def on_the_same_draws(name: str, own: Setup, scheme: Scheme, detail: str = "") -> OtherScheme:
+        meter(f"{name}: trying the same draws")
+        trials = own.simulator.trials(scheme, [trial.event for trial in shown.trials])
+        return OtherScheme(name, scheme, Fresh(shown.imbalance, tuple(trials)), detail)
+
+    with clock.interruptible():
+        meter("finding the least that each draw needs if it is known in advance")
+        known = replace(shown, foresight_mw=foresight_mw(setup, shown))
+        coverage = replace(
+            coverage, asked=known if coverage.asked is shown else coverage.asked, covered=coverage.covered and known
+        )
+        if setup.blocks.size:
+            search.working_set.top = search.working_set.widest = shown.imbalance
+            others.append(on_the_same_draws(BASELINE, *best_even(search)))
+        if today.blocks:
+            others.append(on_the_same_draws(TODAY, setup, today))
+    return replace(result, coverage=replace(coverage, rivals=tuple(others)))
+
+
+def with_comparisons(result: Result, search: RobustSearch, today: Scheme, replays: Replays, meter: Meter) -> Result:
+    """For a listed study: the scheme in the dyr, judged as the design was; the baseline, in the simulator; and what a
+    scheme made for each loss alone would shed."""
+    setup, clock, events, found = search.setup, search.clock, [own.event for own in result.scenarios], []
+    meter.phase(0.8, 1.0, len(events) + 8)
+    if not setup.study.solver.compare or clock.is_up():
+        return result
 
     def add(name: str, scheme: Scheme, trials: Iterable[Trial], judge: str) -> None:
-        found.append(Comparison(name, scheme, tuple(trials), judge, backfeed_mw(case, scheme)))
+        found.append(Comparison(name, scheme, tuple(trials), judge, backfeed_mw(setup.case, scheme)))
 
-    if today.blocks and result.replayed:
-        add(TODAY, today, map(Trial, events, (run.assessment for run in replays.runs(today, events))), "ANDES")
-    elif today.blocks:
-        add(TODAY, today, simulator.trials(today, events), "simulator")
-    everywhere = Blocks(case, setup.study, setup.criteria, with_backfeed=True)  # a fixed scheme knows of no backfeed
-    if result.armed_mw and everywhere.size:
-        progress("sizing a conventional even scheme to compare with")
-        thresholds_hz = conventional_thresholds(everywhere)
-        even = least_even(simulator, everywhere, events, thresholds_hz, _EVEN_ROUNDS)
-        share = f"{len(thresholds_hz)} x {100 * even.blocks[0].fraction:.1f} %"
-        add(f"Even scheme, {share} from {thresholds_hz[0]:g} Hz", even, simulator.trials(even, events), "simulator")
-    return tuple(found)
+    with clock.interruptible():
+        if today.blocks and result.replayed:
+            add(TODAY, today, map(Trial, events, (run.assessment for run in replays.runs(today, events))), "ANDES")
+        elif today.blocks:
+            add(TODAY, today, setup.simulator.trials(today, events), "simulator")
+        everywhere = copy.copy(setup)  # a conventional scheme knows of no backfeed
+        everywhere.blocks = Blocks(setup.case, setup.study, setup.criteria, with_backfeed=True)
+        if result.armed_mw:
+            _, even, _ = best_even(replace(search, setup=everywhere, in_field=None))
+            add(BASELINE, even, setup.simulator.trials(even, events), "simulator")
+        if events[1:]:
+            result = replace(result, scenarios=tuple(_with_least(own, search, meter) for own in result.scenarios))
+    return replace(result, comparisons=tuple(found))
 
 
-def least_alone(setup: Setup, clock: Clock, scenarios: Sequence[Scenario], progress: Progress) -> tuple[Scenario, ...]:
-    """The scenarios, each with what a scheme made for it alone would shed."""
-    found = []
-    for number, scenario in enumerate(scenarios, start=1):
-        known = [scenario.verdict.assessment.shed_mw] if scenario.passed else []
-        if known != [0.0] and setup.blocks.size and not clock.is_up():
-            progress(f"finding the least that disturbance {number} of {len(scenarios)} needs alone")
-            point = Tuner(setup.simulator, setup.blocks, [scenario.event], clock).search(
-                [Member(scenario.event)], effort=0.3
-            )
-            known += [point.runs[0].assessment.shed_mw] * point.passed
-        found.append(replace(scenario, least_mw=min(known, default=None)))
-    return tuple(found)
+def _with_least(scenario: Scenario, search: RobustSearch, meter: Meter) -> Scenario:
+    known, blocks = [scenario.verdict.assessment.shed_mw] * scenario.passed, search.setup.blocks
+    if known != [0.0] and blocks.size and not search.clock.is_up():
+        meter(f"finding the least that {scenario.event.short_label} needs alone")
+        floor_hz = search.options.objective.floor_hz[0]
+        alone = replace(search.problem, losses=[Loss(scenario.event)], floor_hz=floor_hz, in_field=None)
+        quiet = TrustRegion(search.clock, silent)
+        found = quiet.solve(alone, Arming.of(blocks.nothing()), search.options.loop.later_effort)
+        known += [found.runs[0].assessment.shed_mw] * found.passed
+    return replace(scenario, least_mw=min(known, default=None))

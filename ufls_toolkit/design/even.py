@@ -1,4 +1,4 @@
-"""The conventional scheme to compare with: the same share of every load at each of a few fixed thresholds."""
+"""Schemes by rule of thumb: the same share of every load at each of a few fixed thresholds."""
 
 from __future__ import annotations
 
@@ -8,15 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ufls_toolkit.assessment.blocks import Blocks
-from ufls_toolkit.assessment.simulator import Simulator
-from ufls_toolkit.model.criteria import Assessment, Criteria
-from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import MOST_STAGES
-from ufls_toolkit.simulation.experiment import Shedding
 
 _USUAL_SPACING_HZ = 0.2
-_TRIED = 8
 _FAST_SHARE, _SLOW_SHARE, _MOST_FAST = 1.15, 0.1, 0.8  # the first two of the imbalance, the last of a load
 _SLOW_PICKUPS_S, _INSIDE_BAND_HZ = (8.0, 20.0), 0.05
 
@@ -52,31 +48,3 @@ def usual_ladder(blocks: Blocks, criteria: Criteria, imbalance: float) -> Scheme
         for block in even_scheme(blocks, [stall_hz], part).blocks
     )
     return replace(fast, blocks=(*fast.blocks, *slow))
-
-
-def least_even(
-    simulator: Simulator, blocks: Blocks, events: Sequence[Event], thresholds_hz: Sequence[float], rounds: int
-) -> Scheme:
-    """The even scheme with the least share that keeps the lower limits. Each round narrows it down eightfold."""
-    low, high, worst = 0.0, 1.0, [max(events, key=lambda event: event.lost_mw)]
-    for _ in range(rounds):
-        totals = np.round(np.linspace(low, high, _TRIED + 1)[1:], 4).tolist()
-        schemes = [even_scheme(blocks, thresholds_hz, total) for total in totals]
-        runs = [(event, Shedding.of(simulator.grid, scheme)) for scheme in schemes for event in worst]
-        short = np.reshape([_too_little(simulator.verdict(run)) for run in simulator.outcomes(runs)], (_TRIED, -1)).any(
-            axis=1
-        )
-        for k in np.flatnonzero(~short).tolist():
-            others = [event for event in events if event not in worst]
-            if not (failing := [t.event for t in simulator.trials(schemes[k], others) if _too_little(t.assessment)]):
-                low, high = totals[k - 1] if k else low, totals[k]
-                break
-            worst.append(failing[0])
-        else:
-            break
-    return even_scheme(blocks, thresholds_hz, high)
-
-
-def _too_little(assessment: Assessment) -> bool:
-    low = any(m.margin < 0 for m in assessment.margins if m.limit in ("nadir", "settling low"))
-    return low or assessment.failure is not None

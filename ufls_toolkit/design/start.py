@@ -1,17 +1,18 @@
-"""The design that goes to its first replay: by collocation, by the direct method, or from the last settings."""
+"""Where a design starts: from the paper's collocation, from nothing armed, or from the last settings."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from ufls_toolkit.assessment.blocks import OFF, Design
+import numpy as np
+
+from ufls_toolkit.assessment.blocks import OFF, Arming, Design
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.collocation.optimise import Optimum, optimise
-from ufls_toolkit.design.tuning.points import Member, Point, mean_cost
-from ufls_toolkit.design.tuning.tuner import Tuner
+from ufls_toolkit.design.robust import Attempt, RobustSearch
 from ufls_toolkit.importers.psse.relay_records import replaced_notes
 from ufls_toolkit.model.errors import InputError, SolverError
 from ufls_toolkit.model.event import Event
@@ -19,12 +20,16 @@ from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.result import Search
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Engine, Solver
+from ufls_toolkit.scenario.dynamics.classical import classical_case
+from ufls_toolkit.simulation.grid import Grid
+from ufls_toolkit.simulation.system import System
 
 DIRECT = Search("direct", "trust region")
 
-_AUTO_GEKKO_OPERATIONS = 2400  # at one mesh point; GEKKO takes about a minute there
+_LISTED_OPERATIONS, _PLANNING_OPERATIONS = 2400, 1500  # at one mesh point; GEKKO then takes a minute, and half of one
+_STAGES_FOR_START = 1.15  # of the loss: the stages that collocation may arm in a planning study
 _BUS_OPERATIONS = 8  # of a device that take it as long as one bus
-_COLLOCATION_SHARE = 0.75  # of a time limit; the rest is kept for tuning, which alone can make a scheme pass
+_COLLOCATION_SHARE = 0.75  # of a time limit; the rest is kept for the search, which alone can make a scheme pass
 _TRIFLE = 0.005  # of the loss: an excess that is worth no command to a relay
 
 
@@ -35,48 +40,58 @@ class Handover:
     scheme: Scheme
 
 
-def from_last(tuner: Tuner, members: Sequence[Member], excess: float) -> Point:
+def from_last(search: RobustSearch, excess: float) -> Attempt:
     """The settings in the field if they pass with little excess, else the same with few changes."""
-    in_field = tuner.frame.in_field
-    assert in_field is not None
-    (kept,), tuned = tuner.frame.evaluate([in_field], members), tuner.search(members, in_field, effort=0.5)
-    own, least = (mean_cost(members, [run.cost for run in point.runs]) for point in (kept, tuned))
-    trifle_mw = _TRIFLE * fmean(abs(member.event.lost_mw) for member in members)
-    return kept if not kept.miss and own <= (1 + excess) * least + trifle_mw else tuned
+    assert search.in_field is not None
+    problem = search.problem
+    (kept,), effort = problem.evaluate([Arming.of(search.in_field)]), search.options.loop.later_effort
+    found = search.search.solve(problem, kept, effort)
+    trifle_mw = _TRIFLE * fmean(abs(loss.event.lost_mw) for loss in problem.losses)
+    keeps = (
+        not kept.penalty and problem.mean_shed(kept.runs) <= (1 + excess) * problem.mean_shed(found.runs) + trifle_mw
+    )
+    return search.widest(kept if keeps else found, effort=0.0)
 
 
-def from_nothing(setup: Setup, tuner: Tuner, members: Sequence[Member]) -> tuple[Point, Search]:
-    """A design by the study's method, tuned in the simulator, and the record of how it was found."""
-    blocks, solver = setup.blocks, setup.study.solver
-    worst = max(members, key=lambda member: (member.strict, member.event.lost_mw)).event
-    engine, optimum = _collocation_engine(setup, len(members)), Optimum(None)
+def from_nothing(search: RobustSearch) -> tuple[Attempt, Search]:
+    """A design by the study's method, and the record of how it started."""
+    setup, losses = search.setup, search.problem.losses
+    blocks, solver, nothing = setup.blocks, setup.study.solver, Arming.of(setup.blocks.nothing())
+    exact = (loss for loss in losses if not loss.event.errors)
+    largest = max(exact, key=lambda loss: (loss.required, loss.event.lost_mw), default=losses[0]).event
+    grid, optimum = _collocation_grid(setup), Optimum(None)
+    engine = _collocation_engine(setup) if grid else None
     if not engine and (unused := _collocation_options(solver)):
         setup.notes.append(Note(f"The direct method ran, so these are not used: {unused}.", warning=True))
-    needed = bool(engine) and not setup.simulator.trials(Scheme(), [worst])[0].assessment.passed
-    if engine and needed:
-        optimum = _collocation(setup, tuner, worst, engine)
-    found = tuner.search(members, optimum.design, optimised=optimum.design is not None and len(members) == 1)
+    needed = bool(engine) and not setup.simulator.trials(Scheme(), [largest])[0].assessment.passed
+    if grid and engine and needed:
+        optimum = _collocation(search, grid, largest, engine)
     if optimum.design is None:
         if engine and solver.method == "collocation":
             why = "no block could act in time, or time ran out" if needed else "the largest loss needs no shedding"
             setup.notes.append(Note(f"There was no collocation problem to solve: {why}."))
-        return found, Search("collocation", engine) if engine and not needed else DIRECT
-    if len(members) > 1:
-        setup.notes.append(Note("Collocation solved the largest loss; tuning extended it to the other disturbances."))
+        return search.widest(nothing), Search("collocation", engine) if engine and not needed else DIRECT
+    if len(losses) > 1:
+        solved = f"the largest loss, {largest.short_label}" + ", with classical machines" * (grid is not setup.grid)
+        setup.notes.append(Note(f"Collocation solved {solved}. The search went on from there, for all losses."))
     if (gap := optimum.epochs[-1].integrality) > 1e-6:
-        setup.notes.append(Note(f"The homotopy stopped at z(1-z) = {gap:.2g}; tuning went on from the rounded z."))
+        setup.notes.append(Note(f"The homotopy stopped at z(1-z) = {gap:.2g}; the search went on from the rounded z."))
     sizes = (optimum.variables, optimum.binaries, sum(epoch.iterations for epoch in optimum.epochs))
     untuned_mw = float(blocks.mw[optimum.design != OFF].sum())
     how = Search("collocation", engine or "", solver.form, optimum.epochs, *sizes, untuned_mw)
-    return found, replace(how, optimised=optimum.optimised)
+    return search.widest(Arming.of(optimum.design)), replace(how, optimised=optimum.optimised)
 
 
-def _collocation(setup: Setup, tuner: Tuner, event: Event, engine: Engine) -> Optimum:
-    solver, system = setup.study.solver, setup.simulator.system(replace(event, errors=None))
-    clock = Clock(solver.time_limit_s and _COLLOCATION_SHARE * solver.time_limit_s, tuner.clock.started)
+def _collocation(search: RobustSearch, grid: Grid, event: Event, engine: Engine) -> Optimum:
+    setup, blocks, usable = search.setup, search.setup.blocks, search.problem.usable
+    solver, system = setup.study.solver, System(grid, replace(event, errors=None))
+    if setup.study.planning and solver.method == "auto":
+        mw_before = np.cumsum([0.0, *np.bincount(blocks.rank, blocks.mw * blocks.free)])
+        usable = usable & (mw_before[blocks.rank] < _STAGES_FOR_START * event.lost_mw)
+    clock = Clock(solver.time_limit_s and _COLLOCATION_SHARE * solver.time_limit_s, search.clock.started)
     try:
-        with tuner.clock.interruptible():
-            return optimise(system, setup.blocks, setup.criteria, tuner.frame.usable, engine, clock, tuner.progress)
+        with search.clock.interruptible():
+            return optimise(system, blocks, setup.criteria, usable, engine, clock, search.progress)
     except SolverError as error:
         if solver.method != "auto":
             raise
@@ -105,13 +120,28 @@ def _collocation_options(solver: Solver) -> str:
     return ", ".join(f"{key} = {value}" for key, value in changed.items())
 
 
-def _collocation_engine(setup: Setup, events: int) -> Engine | None:
-    """The engine, or None for the direct method."""
-    solver, groups = setup.study.solver, [wired.group for wired in setup.grid.wiring.groups]
-    operations = _BUS_OPERATIONS * len(setup.grid.buses) + sum(len(g.form.live) * len(g.members) for g in groups)
-    suits = operations <= _AUTO_GEKKO_OPERATIONS and events == 1 and not setup.blocks.groups
-    if solver.method == "direct" or (solver.method == "auto" and not suits and solver.form == "compact"):
+def _collocation_grid(setup: Setup) -> Grid | None:
+    """The grid for collocation, or None for the direct method. A planning study's start need not be exact, so it may
+    take the paper's classical machines, and less time."""
+    solver, grid = setup.study.solver, setup.grid
+    if solver.method != "auto" or solver.form != "compact":
+        return None if solver.method == "direct" else grid
+    if setup.blocks.quotas or _BUS_OPERATIONS * len(grid.buses) > _LISTED_OPERATIONS:
         return None
+    if not setup.study.planning:
+        return grid if len(setup.events) == 1 and _operations(grid) <= _LISTED_OPERATIONS else None
+    if _operations(grid) > _PLANNING_OPERATIONS:
+        grid = Grid(classical_case(setup.case), setup.study)
+    return grid if _operations(grid) <= _PLANNING_OPERATIONS else None
+
+
+def _operations(grid: Grid) -> int:
+    groups = [wired.group for wired in grid.wiring.groups]
+    return _BUS_OPERATIONS * len(grid.buses) + sum(len(group.form.live) * len(group.members) for group in groups)
+
+
+def _collocation_engine(setup: Setup) -> Engine:
+    solver = setup.study.solver
     if solver.engine == "casadi":
         return "casadi"
     from ufls_toolkit.design.collocation.engine_gekko import gekko_error

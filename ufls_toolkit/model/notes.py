@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
+Item = TypeVar("Item")
 Progress = Callable[[str], None]
 """Receives one short line whenever long work moves on."""
 
@@ -97,6 +98,12 @@ class OwnModels:
         if not self.load:
             return f"{generation:g} % of generation runs on its own models, and all loads use the study's"
         return f"{generation:g} % of generation and {load:g} % of load run on their own models"
+
+
+def evenly(items: Sequence[Item], most: int) -> list[Item]:
+    """At most so many, evenly spaced from the first to the last."""
+    count = min(most, len(items))
+    return [items[k * (len(items) - 1) // max(count - 1, 1)] for k in range(count)]
 
 
 def some(items: Iterable[object], most: int = 6) -> str:

@@ -45,6 +45,11 @@ class Block:
     undervoltage_block_pu: float = 0.0  # if not 0, its relay's own, in place of the scheme's
     transfer: TransferTrip | None = field(default=None, repr=False)  # only relay records hold it, and no table
 
+    @property
+    def setting(self) -> tuple[float, float, float]:
+        """Threshold, pickup and rate of change. Blocks with the same setting make one step of a scheme."""
+        return self.threshold_hz, self.pickup_s, self.rate_hz_s
+
     def at_most(self, fraction: float) -> Block:
         """The block as it opens when no more than this is left of its load."""
         if self.fraction <= fraction + _ROUNDING:

@@ -10,12 +10,14 @@ from pydantic import Field, field_validator, model_validator
 from ufls_toolkit.model.criteria import BUILT_IN, LONG_RUN_S, Criteria, Curve
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.measure import Measure
+from ufls_toolkit.model.scheme import LDSH_STAGES
 from ufls_toolkit.model.section import Factor, Gain, Hertz, Names, NonNegative, Positive, Section, Share
 
 MOST_STAGES = 5
 """What one LDS3BL record can hold."""
 
 _LONGEST_RUN_S = 600.0
+_MOST_CHOICES = 8  # of pickup times, and of rates of change; each one multiplies the settings that are searched
 _PROMPT_DELAY_S = 0.5  # 30 cycles at 60 Hz: load that goes later does little to stop a fast fall
 
 Method = Literal["auto", "collocation", "direct"]
@@ -162,6 +164,15 @@ class Relay(Section):
     undervoltage_block_pu: float = Field(default=0.0, ge=0, lt=1)
     filter_s: float = Field(default=0.02, ge=0.005, le=1)
     washout_s: float = Field(default=0.1, ge=0.005, le=1)
+    steps: Annotated[int, Field(ge=1, le=100)] | None = None  # the most different settings in the whole scheme
+    other_pickups_s: tuple[Annotated[float, Field(ge=0, le=60)], ...] = Field(default=(), max_length=_MOST_CHOICES)
+    rates_hz_s: tuple[Annotated[float, Field(gt=0, le=10)], ...] = Field(default=(), max_length=_MOST_CHOICES)
+
+    @model_validator(mode="after")
+    def _none_too_soon(self) -> Self:
+        if min(self.other_pickups_s, default=self.min_pickup_s) < self.min_pickup_s:
+            raise ValueError(f"other_pickups_s has a time below min_pickup_s = {self.min_pickup_s:g}")
+        return self
 
 
 class Stage(Section):
@@ -387,6 +398,10 @@ class Study(Section):
     def _stages_fit(self) -> Self:
         if not 1 <= len(self.stage) <= MOST_STAGES:
             raise ValueError(f"a study has 1 to {MOST_STAGES} stages, not {len(self.stage)}")
+        if self.relay.rates_hz_s and len(self.stage) > LDSH_STAGES:
+            raise ValueError(
+                f"with rates_hz_s a study has at most {LDSH_STAGES} stages, which is what PSS/E's DLSH record holds"
+            )
         if sum(stage.fraction for stage in self.stage) > 1 + 1e-9:
             raise ValueError("the fractions of the stages add up to more than 1")
         for number, stage in enumerate(self.stage, start=1):

@@ -11,7 +11,7 @@ from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.replays import idle_workers
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.planning.job import with_rivals
+from ufls_toolkit.design.job import with_baseline
 from ufls_toolkit.export.complete_dyr import is_complete_dyr
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
 from ufls_toolkit.importers.load import DyrFiles
@@ -79,4 +79,4 @@ def replay(
     clock, meter = Clock(catches=study.planning is not None), Meter(progress)
     with open_pool(jobs, scheduler) as pool:
         result = replay_on(setup, scheme, meter, pool, clock)
-    return replace(with_rivals(setup, result, Scheme(), meter, clock), seconds=time.monotonic() - clock.started)
+    return replace(with_baseline(setup, result, meter, clock), seconds=time.monotonic() - clock.started)

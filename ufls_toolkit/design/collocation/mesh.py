@@ -12,7 +12,9 @@ from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.study import Form
 
 _FIRST_STEP_S = 0.08
-_STEP_GROWTH = 0.25  # a step is longer than the first by this share of the time since the event
+_FINE, _COARSE = (0.25, 18), (0.6, 4)
+"""A step is longer than the first by this share of the time since the event, but the run has at least so many steps.
+The coarse mesh is for the start of a planning study, which the search changes much."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,9 @@ def build_mesh(form: Form, blocks: Blocks, chosen: Ints, end_s: float, earliest_
         stage_s = earliest_s[: rank.max() + 1].copy()
         for stage in range(1, len(stage_s)):
             stage_s[stage] = max(stage_s[stage], stage_s[stage - 1] + delay_s)
-        longest_s = study.solver.step_s or (end_s - event_s) / 18
-        time = _uneven(event_s, stage_s[stage_s < end_s], end_s, longest_s, jumps=form == "compact")
+        growth, least_steps = _COARSE if study.planning and study.solver.method == "auto" else _FINE
+        longest_s = study.solver.step_s or (end_s - event_s) / least_steps
+        time = _uneven(event_s, stage_s[stage_s < end_s], end_s, longest_s, growth, jumps=form == "compact")
         delayed = np.searchsorted(time, time - delay_s + 1e-6) - 1
         first = np.where(stage_s < end_s, np.searchsorted(time, stage_s + 1e-6) - 1, len(time))[rank]
     possible = np.arange(len(time))[:, None] >= first
@@ -57,12 +60,12 @@ def build_mesh(form: Form, blocks: Blocks, chosen: Ints, end_s: float, earliest_
     return Mesh(form, time, z, delayed)
 
 
-def _uneven(event_s: float, stage_s: Floats, end_s: float, longest_s: float, jumps: bool) -> Floats:
+def _uneven(event_s: float, stage_s: Floats, end_s: float, longest_s: float, growth: float, jumps: bool) -> Floats:
     """Fine after the event and coarser later, with a point at each stage's time; two, with `jumps`."""
     points = [event_s]
     for stop in np.unique([*stage_s, end_s]):
         while points[-1] < stop - 1e-9:
-            step = min(_FIRST_STEP_S + _STEP_GROWTH * (points[-1] - event_s), longest_s)
+            step = min(_FIRST_STEP_S + growth * (points[-1] - event_s), longest_s)
             left = stop - points[-1]
             points.append(points[-1] + left / max(round(left / step), 1))
         points[-1] = stop

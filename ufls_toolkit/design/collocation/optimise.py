@@ -29,7 +29,7 @@ _START_SHARES = (0.3, 0.5, 0.7, 0.9, 1.1, 1.4)  # of the MW lost
 
 @dataclass(frozen=True)
 class Optimum:
-    """The collocation result before any tuning. `design` is None when there was nothing to optimise, or no time."""
+    """The collocation result before the search. `design` is None when there was nothing to optimise, or no time."""
 
     design: Design | None
     epochs: tuple[Epoch, ...] = ()

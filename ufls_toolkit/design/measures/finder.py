@@ -12,11 +12,14 @@ from dataclasses import dataclass, replace
 
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.simulator import Simulator
+from ufls_toolkit.design.even import usual_ladder
 from ufls_toolkit.design.measures.remedies import REMEDIES, Places, Remedy
-from ufls_toolkit.design.tuning.faults import Fault, faults_of
+from ufls_toolkit.design.search.options import Objective
+from ufls_toolkit.design.search.violations import Violation, violations
+from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Measure
-from ufls_toolkit.model.notes import Progress
+from ufls_toolkit.model.notes import Progress, evenly
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.scenario.measures.apply import with_measures
 from ufls_toolkit.simulation.experiment import Keep, Outcome, Shedding
@@ -29,8 +32,23 @@ _MOST_OF_THE_GAIN = (
     0.7  # a milder variant that mends this share of what the best does is taken; the search does the rest
 )
 _SHORT_ENOUGH = 1.5  # times a list that is known to be too short
-_SOUND_RUNS = 4
+_PROBED_FAILING = 20
+_SOUND_RUNS = 4  # of all sizes, and as many again with the lowest voltage at a load
+_AGAIN = 2  # times the places that are enough, for a kind that is extended
+_MOSTLY_SHARE = 0.2
+_MANY_PLACES = 12  # where so many units need a harmless measure, the next losses would need it at the others
 _TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
+
+
+def _in_voltage_or_angle(trial: Trial) -> bool:
+    found = trial.assessment
+    return found.collapsed or (
+        not found.failure and any(m.limit == "volts per hertz" and m.margin < 0 for m in found.margins)
+    )
+
+
+def _load_voltage_margin_pu(trial: Trial) -> float:
+    return min((margin.margin for margin in trial.assessment.margins if margin.limit == "load voltage"), default=0.0)
 
 
 def merged(places: Places) -> tuple[Measure, ...]:
@@ -51,7 +69,7 @@ def _by_bus(place: str) -> tuple[int, str]:
 class _Tried:
     places: Places
     outcomes: list[Outcome]
-    faults: list[list[Fault]]  # of each run
+    violations: list[list[Violation]]  # of each run
 
     @property
     def events(self) -> list[Event]:
@@ -59,14 +77,16 @@ class _Tried:
 
     def concerning(self, remedy: Remedy) -> _Tried:
         """The runs that a remedy might mend, and a few sound ones that show what harm it does."""
-        rows = [k for k, faults in enumerate(self.faults) if any(fault.watched in remedy.faults for fault in faults)]
-        rows += [k for k, faults in enumerate(self.faults) if not faults][-_SOUND_RUNS:]
-        return _Tried(self.places, [self.outcomes[k] for k in rows], [self.faults[k] for k in rows])
+        rows = [
+            k for k, own in enumerate(self.violations) if any(violation.place[0] in remedy.mends for violation in own)
+        ]
+        rows += [k for k, own in enumerate(self.violations) if not own][-_SOUND_RUNS:]
+        return _Tried(self.places, [self.outcomes[k] for k in rows], [self.violations[k] for k in rows])
 
     @property
     def score(self) -> float:
-        """1 for each run with a fault, and more for a fault that is severe or early."""
-        return sum(1 + sum(fault.severity_hz for fault in faults) for faults in self.faults if faults)
+        """1 for each run with a violation, and more for a violation that is severe or early."""
+        return sum(1 + sum(violation.severity_hz for violation in own) for own in self.violations if own)
 
 
 class Finder:
@@ -74,12 +94,15 @@ class Finder:
 
     def __init__(self, setup: Setup, progress: Progress) -> None:
         self._setup, self._progress = setup, progress
-        self.probed: list[Event] = []
+        self._last: tuple[tuple[Measure, ...], Setup] = (), setup
+        self._probed: list[Event] = []
         """The losses on which measures were found."""
 
     def setup_with(self, places: Places) -> Setup:
-        base = self._setup
-        return replace(base, case=with_measures(base.case, merged(places)), notes=[*base.notes]) if places else base
+        base, measures = self._setup, merged(places)
+        if places and measures != self._last[0]:
+            self._last = measures, replace(base, case=with_measures(base.case, measures), notes=[*base.notes])
+        return self._last[1] if places else base
 
     def _simulator(self, places: Places) -> Simulator:
         base = self._setup
@@ -93,10 +116,28 @@ class Finder:
         simulator = self._simulator(places)
         shedding = Shedding.of(simulator.grid, scheme)
         outcomes = list(simulator.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
-        return _Tried(places, outcomes, [list(faults_of(simulator, run, simulator.verdict(run))) for run in outcomes])
+        return _Tried(
+            places,
+            outcomes,
+            [list(violations(simulator, Objective(), run, simulator.verdict(run))) for run in outcomes],
+        )
 
-    def extended(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> Places:
-        """These measures, and more if they mend some of these losses under these settings."""
+    def extended(
+        self, places: Places, scheme: Scheme, failing: Sequence[Trial], others: Sequence[Trial], beyond: Sequence[Event]
+    ) -> Places:
+        """These measures, and more if they mend some of the losses that fail in voltage or angle under these settings,
+        or some that are beyond load shedding. The other losses show what harm a measure does."""
+        setup, ailing = self._setup, [*(trial.event for trial in failing if _in_voltage_or_angle(trial)), *beyond]
+        if not ailing:
+            return places
+        ailing.sort(key=lambda event: event.lost_mw)
+        if len(ailing) > _MOSTLY_SHARE * len(others):  # the search has been pulled about, so its design is no guide
+            imbalance = ailing[-1].lost_mw / setup.case.gross_demand().real.clip(0).sum()
+            scheme = usual_ladder(setup.blocks, setup.criteria, imbalance)
+        passing = sorted((trial for trial in others if trial.assessment.passed), key=_load_voltage_margin_pu)
+        by_size = sorted((trial.event for trial in passing), key=lambda event: event.lost_mw)
+        sound = [*evenly(by_size, _SOUND_RUNS), *(trial.event for trial in passing[:_SOUND_RUNS])]
+        events = list(dict.fromkeys([*evenly(ailing, _PROBED_FAILING), *sound]))
         best = self._tried(places, scheme, events)
         for _ in range(_PASSES):
             before = best
@@ -107,12 +148,14 @@ class Finder:
                     best = whole if whole.score < best.score - _AS_GOOD else best
             if best is before:
                 break
-        self.probed += events if best.places != places else ()
+        self._probed += events if best.places != places else ()
         return best.places
 
     def _with_remedy(self, remedy: Remedy, start: _Tried, scheme: Scheme) -> _Tried:
         events = start.events
-        self._progress(f"trying {remedy.kind} on {sum(map(bool, start.faults))} losses that fail in voltage or angle")
+        self._progress(
+            f"trying {remedy.kind} on {sum(map(bool, start.violations))} losses that fail in voltage or angle"
+        )
         tried: list[tuple[_Tried, Places]] = []
         for variant in remedy.variants(self._setup):
             if new := {key: measure for key, measure in variant.items() if start.places.get(key) != measure}:
@@ -126,21 +169,27 @@ class Finder:
         need = remedy.need(self._setup, added, start.outcomes, whole.outcomes)
         ranked = sorted((key for key in added if key[1] in need), key=lambda key: -need[key[1]])
 
-        shortest, too_few, enough = None, 0, len(ranked)
+        def with_first(count: int) -> _Tried:
+            return self._tried(start.places | {key: added[key] for key in ranked[:count]}, scheme, events)
+
+        shortest, enough = None, len(ranked)
+        too_few = enough if remedy.is_harmless and enough > _MANY_PLACES else 0
         while enough > max(_SHORT_ENOUGH * too_few, too_few + 1):
             count = max(round((too_few * enough) ** 0.5), too_few + 1) if too_few else -(-enough // 4)
-            found = self._tried(start.places | {key: added[key] for key in ranked[:count]}, scheme, events)
-            if found.score <= whole.score + _AS_GOOD:
+            if (found := with_first(count)).score <= whole.score + _AS_GOOD:
                 shortest, enough = found, count
             else:
                 too_few = count
-        shortest = shortest or self._tried(start.places | {key: added[key] for key in ranked}, scheme, events)
+        if any(kind == remedy.kind for kind, _ in start.places):  # its last list was too short for new losses
+            shortest, enough = None, _AGAIN * enough
+        shortest = shortest or with_first(enough)
         return shortest if shortest.score < start.score - _AS_GOOD else start
 
     def justified(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> tuple[Places, tuple[Measure, ...]]:
         """Without any kind of measure that these settings do not need on these losses; and the rest, each with what
         fails without its kind."""
-        passing = [trial.event for trial in self._simulator(places).trials(scheme, events) if trial.assessment.passed]
+        trials = self._simulator(places).trials(scheme, list(dict.fromkeys([*events, *self._probed])))
+        passing = [trial.event for trial in trials if trial.assessment.passed]
         reasons: dict[str, str] = {}
         for kind in reversed([remedy.kind for remedy in REMEDIES]):
             others = {key: measure for key, measure in places.items() if key[0] != kind}

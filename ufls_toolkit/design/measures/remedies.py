@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.tuning.faults import Watched
+from ufls_toolkit.design.search.violations import Quantity
 from ufls_toolkit.model.case import labels
 from ufls_toolkit.model.measure import SLIPPING_SHARE, Kind, Measure
 from ufls_toolkit.model.roles import Role
+from ufls_toolkit.model.trajectory import SLIP_DEG
 from ufls_toolkit.scenario.dynamics.load_models import feeders_at
 from ufls_toolkit.simulation.experiment import Outcome
 
@@ -23,6 +24,7 @@ Places = dict[tuple[Kind, str], Measure]
 Runs = Sequence[Outcome]
 
 _LIMITER_ACTS_DEG = 65.0  # a little short of the load angle at which the typical limiter begins
+_NEAR_SLIP_DEG = 85.0
 _UNDERVOLTAGE = (
     (0.90, 2.0, 0.15),
     (0.90, 0.5, 0.3),
@@ -39,9 +41,10 @@ class Remedy(NamedTuple):
     variant did nothing."""
 
     kind: Kind
-    faults: tuple[Watched, ...]  # that it can mend
+    mends: tuple[Quantity, ...]
     variants: Callable[[Setup], Iterator[Places]]
     need: Callable[[Setup, Places, Runs, Runs], dict[str, float]]
+    is_harmless: bool = False  # it acts only on a unit that is about to slip, so a longer list costs nothing
 
 
 def _at(kind: Kind, place: str, **settings: Any) -> tuple[tuple[Kind, str], Measure]:
@@ -64,17 +67,20 @@ def _slip_trips(setup: Setup) -> Iterator[Places]:
     yield dict(_at("slip tripping", grid.unit_names[row]) for row in small)
 
 
-def _slip_need(_: Setup, __: Places, ___: Runs, after: Runs) -> dict[str, float]:
-    return _tripped(after)
+def _slip_need(setup: Setup, _: Places, __: Runs, after: Runs) -> dict[str, float]:
+    """Those that slip most often, and then those that come near to it."""
+    highest_deg = np.max([run.load_angle_deg for run in after], axis=0)
+    near = {
+        setup.grid.unit_names[row]: highest_deg[row] / SLIP_DEG for row in np.flatnonzero(highest_deg > _NEAR_SLIP_DEG)
+    }
+    return near | _tripped(after)
 
 
 def _capacitor_trips(setup: Setup) -> Iterator[Places]:
     case = setup.case
     own = case.shunts[case.shunts["b_mvar"] > 0]
-    start_pu, fed = (
-        case.buses["vm_pu"].to_numpy()[case.rows_of(own["bus"])],
-        feeders_at(case, own["bus"], own["id"]) >= 0,
-    )
+    start_pu = case.buses["vm_pu"].to_numpy()[case.rows_of(own["bus"])]
+    fed = feeders_at(case, own["bus"], own["id"]) >= 0
     each = list(zip(labels(own), start_pu.tolist(), fed.tolist(), strict=True))
     yield dict(_at("capacitor tripping", name, with_load=True) for name, _, has_load in each if has_load)
     for level_pu in _OVERVOLTAGE_PU:
@@ -126,8 +132,8 @@ def _tripped(runs: Runs) -> dict[str, float]:
 
 
 REMEDIES = (  # those that cost no customer anything come first
-    Remedy("limiter", ("angle",), _limiters, _limiter_need),
+    Remedy("limiter", ("angle",), _limiters, _limiter_need, is_harmless=True),
     Remedy("capacitor tripping", ("high voltage", "angle"), _capacitor_trips, _capacitor_need),
-    Remedy("slip tripping", ("angle",), _slip_trips, _slip_need),
+    Remedy("slip tripping", ("angle", "low voltage"), _slip_trips, _slip_need, is_harmless=True),
     Remedy("undervoltage shedding", ("low voltage", "angle"), _undervoltage_shedding, _undervoltage_need),
 )

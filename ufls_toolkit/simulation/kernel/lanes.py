@@ -152,6 +152,25 @@ def put(_context: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def look_up(_context: Any, table: Any, rows: Any, column: Any) -> Any:
+    """From a table [row, column] that all lanes share, each lane's own row. Rows are rounded down, and not checked."""
+
+    def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, found = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
+        first = builder.gep(array.data, [context.cast(builder, arguments[2], signature.args[2], types.int64)])
+        whole, width = (
+            builder.fptosi(found, ir.VectorType(ir.IntType(32), LANES)),
+            builder.extract_value(array.shape, 1),
+        )
+        for lane in map(INTEGER, range(LANES)):
+            place = builder.mul(builder.sext(builder.extract_element(whole, lane), INTEGER), width)
+            found = builder.insert_element(found, builder.load(builder.gep(first, [place])), lane)
+        return found
+
+    return REALS(table, rows, column), lowering
+
+
+@intrinsic
 def call_device(
     _context: Any,
     address: Any,

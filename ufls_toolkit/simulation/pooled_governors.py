@@ -1,4 +1,4 @@
-"""All units' answer to frequency as a few lags with limits, for the search's model."""
+"""All units' answer to frequency as a few lags with limits: a grid reduced to one mass."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ from ufls_toolkit.model.roles import Role
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.system import System
 
-_SPENT_AT_HZ = (0.05, 0.4, 1.0)  # units are pooled by the deviation at which their headroom is spent, and by speed
-_INVERTER = (20.0, 0.3)  # a usual gain and delay; the exact runs correct what is wrong with them
-_BOUNDLESS = 1e6
+_SPENT_AT_HZ = (0.05, 0.4, 1.0)
+_INVERTER = (20.0, 0.3)  # a usual gain and delay
+_QUICKEST_S = 0.05
+_BOUNDLESS, _NEXT_TO_NOTHING = 1e6, 1e-12
 
 
-class Response:
-    """In MW and Hz."""
+class PooledGovernors:
+    """In MW and Hz. Units are pooled by the deviation at which their headroom is spent, and by their speed."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid, nominal_hz = grid, grid.case.frequency_hz
@@ -26,14 +27,14 @@ class Response:
         rating = grid.rating * grid.case.base_mva
         self._inertia, self._damping = 2 * inertia_s * rating / nominal_hz, damping * rating / nominal_hz
         self._each = np.array([gain / nominal_hz, -down, up]) * rating * (gain > 0)
-        weight = self._each[0] * (up > 0) + 1e-12
+        weight = self._each[0] * (up > 0) + _NEXT_TO_NOTHING
         slow = np.log(delay_s) > np.average(np.log(delay_s), weights=weight)
-        pool = 2 * np.searchsorted(_SPENT_AT_HZ, up * nominal_hz / np.maximum(gain, 1e-9)) + slow
+        pool = 2 * np.searchsorted(_SPENT_AT_HZ, up * nominal_hz / np.maximum(gain, _NEXT_TO_NOTHING)) + slow
         self._pool = np.unique(np.where(gain > 0, pool, pool[gain.argmax()]), return_inverse=True)[1]
-        speed, total = (np.bincount(self._pool, (self._each[0] + 1e-12) / each) for each in (delay_s, 1.0))
+        speed, total = (np.bincount(self._pool, (self._each[0] + _NEXT_TO_NOTHING) / each) for each in (delay_s, 1.0))
         self.delay_s: Floats = total / speed
 
-    def of(self, system: System, island: Flags) -> tuple[float, float, Floats]:
+    def after(self, system: System, island: Flags) -> tuple[float, float, Floats]:
         """The inertia, the damping and the pools' gains and limits, on these buses after the event."""
         grid, case = self._grid, self._grid.case
         share, answer = system.share * island[grid.wiring.terminals], system.answers
@@ -53,7 +54,7 @@ def _of_unit(unit: Generator) -> tuple[float, ...]:
     if Role.GOVERNOR in devices and isinstance(governor := devices[Role.GOVERNOR].model, Governor):
         form = governor.first_order(unit.point)
         down, up = np.clip([p - form.p_min, form.p_max - p], 0.0, np.minimum(unit.point.room, _BOUNDLESS))
-        return max(form.gain, 0.0), max(form.delay_s, 0.05), down, up, own[0], own[1] + form.damping
+        return max(form.gain, 0.0), max(form.delay_s, _QUICKEST_S), down, up, own[0], own[1] + form.damping
     if unit.headroom_pu > 0 or (unit.sets_voltage and not unit.synchronous):
         return *_INVERTER, max(p, 0.0), min(unit.headroom_pu, _BOUNDLESS), *own
     return 0.0, 1.0, 0.0, 0.0, *own

@@ -1,0 +1,151 @@
+"""The problem that every design solves, as docs/method.md states it.
+
+    minimise    mean MW shed + cost of arming + cost of changes + cost of thin margins
+    subject to  frequency limits, and voltage and angle limits, in the run of every required loss; quotas
+
+The variables are the settings of the blocks. The constraints enter the merit as an exact penalty.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_toolkit.assessment.blocks import PICKUP_STEP_S, Arming, Design
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.design.search.kernel.arrays import Prices
+from ufls_toolkit.design.search.kernel.merit import failing_price, miss_price, thin_margin_price
+from ufls_toolkit.design.search.layout import Layout
+from ufls_toolkit.design.search.options import Options
+from ufls_toolkit.design.search.runs import ExactRun, exact_run
+from ufls_toolkit.model.case import Flags
+from ufls_toolkit.model.coverage import Trial
+from ufls_toolkit.model.event import Event
+from ufls_toolkit.simulation.experiment import Keep
+from ufls_toolkit.simulation.kernel.vectors import LANES
+
+
+class Loss(NamedTuple):
+    """With its weight in the mean MW. One that is not required may fail, at the price of a thin margin."""
+
+    event: Event
+    weight: float = 1.0
+    required: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Settings with their exact run on every loss. The penalty is 0 where every constraint holds with its room."""
+
+    arming: Arming
+    runs: tuple[ExactRun, ...]
+    objective: float
+    penalty: float
+    failing: tuple[Trial, ...]  # of the required losses
+    passed: bool
+
+    @property
+    def merit(self) -> float:
+        return self.objective + self.penalty
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [Trial(run.event, run.assessment) for run in self.runs]
+
+
+@dataclass(eq=False)
+class Problem:
+    """`in_field` is what the relays hold now. `floor_hz` is the margin that a required run must keep."""
+
+    setup: Setup
+    layout: Layout
+    options: Options
+    losses: Sequence[Loss]
+    usable: Flags  # the blocks that may be armed
+    floor_hz: float
+    in_field: Design | None = None
+
+    def __post_init__(self) -> None:
+        self.blocks, options = self.setup.blocks, self.options.trust_region
+        self.has_few_losses = len(self.losses) <= options.few_losses
+        self.is_large = len(self.setup.grid.buses) * max(len(self.losses), LANES) > options.small_size
+        self.far_levels = np.where(
+            self.blocks.free, options.far_hz / self.blocks.step_hz, options.far_s / PICKUP_STEP_S
+        )
+
+    @classmethod
+    def of(cls, setup: Setup, losses: Sequence[Loss], options: Options, in_field: Design | None = None) -> Problem:
+        """Without critical load."""
+        layout = Layout(setup, [loss.event for loss in losses], options.model)
+        floor_hz = options.objective.floor_hz[len(losses) > 1]
+        usable = setup.blocks.with_those_before(~setup.blocks.critical)
+        return cls(setup, layout, options, losses, usable, floor_hz, in_field)
+
+    def candidate(self, arming: Arming, runs: tuple[ExactRun, ...]) -> Candidate:
+        objective = self.mean_shed(runs) + self.cost_of_settings(arming) + self.cost_of_thin_margins(runs)
+        limits, quotas = self.limits_missed(runs), self.quotas_missed(arming)
+        failing = tuple(Trial(run.event, run.assessment) for run in self._required(runs) if not run.assessment.passed)
+        return Candidate(arming, runs, objective, limits + quotas, failing, not (failing or quotas))
+
+    def mean_shed(self, runs: Sequence[ExactRun]) -> float:
+        """In MW, each times its load's weight."""
+        return float(np.average([run.cost for run in runs], weights=[loss.weight for loss in self.losses]))
+
+    def cost_of_settings(self, arming: Arming) -> float:
+        """Of arming, and of each change to the relays in the field."""
+        shares, (design, scale) = self.options.objective, arming
+        changes = 0 if self.in_field is None else np.count_nonzero(design != self.in_field)
+        armed = (self.blocks.cost * scale) @ (shares.arming + shares.later_level * design)
+        return float(armed + changes * self.prices.change)
+
+    def cost_of_thin_margins(self, runs: Sequence[ExactRun]) -> float:
+        return float(sum(thin_margin_price.py_func(self.prices, run.margin_hz, run.violation_hz) for run in runs))
+
+    def limits_missed(self, runs: Sequence[ExactRun]) -> float:
+        """The penalty for frequency, voltage and angle."""
+        each = [miss_price.py_func(self.prices, run.margin_hz, run.violation_hz) for run in self._required(runs)]
+        return float(sum(each) + failing_price.py_func(self.prices, np.count_nonzero(each)))
+
+    def quotas_missed(self, arming: Arming) -> float:
+        """The penalty for the quotas and the rows of a regional table."""
+        missed_mw = sum(mw for mw, _ in self.blocks.quota_misses(self.blocks.shedding(*arming)))
+        price = self.prices.shares.quota * self.prices.dearest * missed_mw
+        return float(price + failing_price.py_func(self.prices, missed_mw > 0))
+
+    def _required(self, runs: Sequence[ExactRun]) -> list[ExactRun]:
+        return [run for loss, run in zip(self.losses, runs, strict=True) if loss.required]
+
+    @cached_property
+    def prices(self) -> Prices:
+        blocks, case, shares = self.blocks, self.setup.case, self.options.objective
+        return Prices(
+            self.floor_hz,
+            shares.aim_pu * case.frequency_hz * bool(self.setup.study.planning),
+            len(self.losses),
+            float(np.abs(case.net_demand().real).sum()),
+            float((blocks.cost / blocks.mw)[self.usable].max(initial=1.0)),
+            0.0 if self.in_field is None else shares.change * float(blocks.mw.sum()) / max(blocks.size, 1),
+            shares,
+        )
+
+    def evaluate(self, armings: Sequence[Arming], known: Sequence[ExactRun] = ()) -> list[Candidate]:
+        """Run settings on every loss, but for the `known` runs of the first."""
+        runs = [{run.event: run for run in known}, *({} for _ in armings[1:])]
+        sheddings = [self.blocks.shedding(*arming) for arming in armings]
+        due = [(j, loss.event) for j in range(len(armings)) for loss in self.losses if loss.event not in runs[j]]
+        keep = Keep(metered=tuple(self.layout.metered))
+        outcomes = self.setup.simulator.outcomes([(event, sheddings[j]) for j, event in due], keep)
+        for (j, event), outcome in zip(due, outcomes, strict=True):
+            runs[j][event] = exact_run(self.setup, self.layout, self.options, outcome, armings[j])
+        return [
+            self.candidate(own, tuple(runs[j][loss.event] for loss in self.losses)) for j, own in enumerate(armings)
+        ]
+
+    def distance_mw(self, one: Arming, other: Arming) -> float:
+        """The trust region's norm: the MW armed or disarmed, and a share of those whose settings move."""
+        moved = np.minimum(one.scale, other.scale) * np.minimum(np.abs(one.design - other.design) / self.far_levels, 1)
+        return float(self.blocks.mw @ (np.abs(one.scale - other.scale) + moved))

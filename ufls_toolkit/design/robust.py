@@ -1,0 +1,140 @@
+"""The one loop of every design: search on a working set, try other losses, and add the worst violators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from ufls_toolkit.assessment.blocks import Arming, Design
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.planning import STEP
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.design.measures.finder import Finder
+from ufls_toolkit.design.measures.remedies import Places
+from ufls_toolkit.design.problem import Candidate, Problem
+from ufls_toolkit.design.search.options import Options
+from ufls_toolkit.design.search.trust_region import Minimiser, TrustRegion, annealed
+from ufls_toolkit.design.working_set import Check, WorkingSet
+from ufls_toolkit.model.coverage import Trial
+from ufls_toolkit.model.notes import Progress, some
+
+
+class Attempt(NamedTuple):
+    """A design for the range up to `top`, with the measures that it was made with."""
+
+    arming: Arming
+    measures: Places
+    top: float
+    check: Check
+
+    @property
+    def rank(self) -> tuple[bool, float, int]:
+        return self.check.holds, self.top, -len(self.check.failing)
+
+
+@dataclass
+class RobustSearch:
+    """With a `finder` it may add measures. With `replays`, a design that only ANDES fails is given more room."""
+
+    setup: Setup  # with the measures so far
+    working_set: WorkingSet
+    options: Options
+    clock: Clock
+    progress: Progress
+    minimiser: Minimiser = annealed
+    finder: Finder | None = None
+    replays: Replays | None = None
+    in_field: Design | None = None
+    measures: Places = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.kept: Attempt | None = None
+        """The best so far, which is what Ctrl-C leaves."""
+        self.search = TrustRegion(self.clock, self.progress, self.minimiser)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.of(self.setup, self.working_set.losses(self.setup), self.options, self.in_field)
+
+    def widest(self, start: Arming | Candidate, effort: float = 1.0) -> Attempt:
+        """For the whole range; or else for the widest that holds, by a bisection that each failure guides."""
+        held, failed, nothing = 0.0, self.working_set.top, Arming.of(self.setup.blocks.nothing())
+        with self.clock.interruptible():
+            last = self.rounds(start, effort)
+            for _ in range(0 if last.check.holds else self.options.loop.narrower_ranges):
+                top = round(STEP * round(min(max(last.check.reach, (held + failed) / 2), failed - STEP) / STEP), 6)
+                if top <= held + STEP * bool(held) or self.clock.is_up():
+                    break
+                self.working_set.top, self.working_set.given_up = top, set()
+                last = self.rounds(last.arming, self.options.loop.later_effort)
+                held, failed = (top, failed) if last.check.holds else (held, top)
+        return self.kept or Attempt(nothing, self.measures, failed, Check([]))
+
+    def rounds(self, start: Arming | Candidate, effort: float = 1.0) -> Attempt:
+        """For the working set's range."""
+        attempts = []
+        for _ in range(self.options.loop.rounds):
+            found = self._searched(start, effort)
+            if not found.passed or self.clock.is_up():
+                attempts.append(self._kept(found, Check(found.trials)))
+                break
+            check = self.working_set.check(
+                self.setup, self.setup.blocks.scheme(*found.arming), is_large=self.problem.is_large
+            )
+            attempts.append(self._kept(found, check))
+            if (check.is_clear and not self._needs_more_room(found)) or self.clock.is_up():
+                break
+            violators = self.working_set.add_worst(check, self.problem.prices.aim_hz)
+            # Where there are measures already, a few more places cost far less than the load that a search would shed.
+            has_more = self._more_measures(found, violators if self.measures else [], check)
+            if not (violators or has_more or check.is_clear):
+                break
+            start, effort = found.arming if has_more else found, self.options.loop.later_effort
+        return max(reversed(attempts), key=lambda attempt: attempt.rank)
+
+    def _searched(self, start: Arming | Candidate, effort: float) -> Candidate:
+        """What it leaves failing gets measures, or else is given up if it is little."""
+        for left in range(self.options.loop.searches - 1, -1, -1):
+            self.problem = replace(self.problem, losses=self.working_set.losses(self.setup))
+            start = found = self.search.solve(self.problem, start, effort)
+            self._kept(found, Check(found.trials))
+            if found.passed or not left or self.clock.is_up():
+                break
+            if self._more_measures(found, found.failing, Check(found.trials)):
+                start, effort = found.arming, 1.0
+            elif self.working_set.gives_up(found, self.setup):
+                effort = self.options.loop.later_effort
+            else:
+                break
+        return found
+
+    def _kept(self, found: Candidate, check: Check) -> Attempt:
+        """Of attempts that do not hold, the last for the whole range is kept."""
+        new, old = Attempt(found.arming, self.measures, self.working_set.top, check), self.kept
+        if old is None or (new.rank >= old.rank if old.check.holds or check.holds else new.top == old.top):
+            self.kept = new
+        return new
+
+    def _more_measures(self, found: Candidate, failing: Sequence[Trial], check: Check) -> bool:
+        if not self.finder or self.clock.is_up():
+            return False
+        scheme, before = self.setup.blocks.scheme(*found.arming), self.measures
+        self.measures = self.finder.extended(before, scheme, failing, check.trials, check.beyond)
+        if self.measures != before:
+            self.setup, self.working_set.given_up = self.finder.setup_with(self.measures), set()
+            del self.problem
+        return self.measures != before
+
+    def _needs_more_room(self, found: Candidate) -> bool:
+        """Whether ANDES fails a run that the simulator passes. The floor is then raised."""
+        if not self.replays or self.replays.rounds >= self.setup.study.solver.max_replays - 1:
+            return False
+        replayed = self.replays.runs(self.setup.blocks.scheme(*found.arming), [run.event for run in found.runs])
+        if failed := [own for own, run in zip(found.runs, replayed, strict=True) if not run.assessment.passed]:
+            self.progress(f"ANDES fails {some((run.event.short_label for run in failed), 2)}: keeping more room")
+            floor_hz = 2 * min(run.margin_hz for run in failed) + self.options.objective.curve_room_hz
+            self.problem = replace(self.problem, floor_hz=floor_hz)
+        return bool(failed)

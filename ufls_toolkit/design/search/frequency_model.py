@@ -1,0 +1,115 @@
+"""The frequency model about one candidate: exact there, and good for about a microsecond a run beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, get_type_hints
+
+import numpy as np
+
+from ufls_toolkit.assessment.blocks import OFF, Arming
+from ufls_toolkit.design.problem import Candidate, Problem
+from ufls_toolkit.design.search.kernel import arrays
+from ufls_toolkit.design.search.kernel.merit import CompiledModel, merit_terms
+from ufls_toolkit.design.search.layout import records
+from ufls_toolkit.model.case import Floats
+from ufls_toolkit.simulation.kernel.vectors import LANES, lanes_array
+
+
+class Constraint(NamedTuple):
+    """offset + scale (pu_per_hz f + the sum of a column over the blocks that have tripped) >= 0, at the step `until`.
+    If the exact run has `violated` it, it is -1 there; one from an earlier run is not negative there."""
+
+    bus: int = 0
+    column: int = 0
+    until: int = 0
+    scale: float = 0.0
+    pu_per_hz: float = 0.0
+    offset: float = 0.0
+    severity_hz: float = 0.0
+    violated: bool = False
+    run: int = 0
+
+
+class Surrogate:
+    """`effects` are by block: the MW that it spares the units, and then what it does at each constrained place.
+    There is a list of constraints for each loss."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        centre: Candidate,
+        effects: Sequence[Floats],
+        constraints: Sequence[Sequence[Constraint]],
+    ) -> None:
+        self.problem, self.centre = problem, centre
+        runs, choices = self._runs(constraints), self._choices(effects)
+        self.compiled = CompiledModel(problem.layout.timing, runs, choices, problem.prices)
+        self._offset = centre.merit - merit_terms(self.compiled, self.scratch(), *centre.arming, np.inf, 0.0, True)[2]
+
+    def merit(self, arming: Arming) -> float:
+        """The centre's, and what the model says that these settings change."""
+        return float(self._offset + merit_terms(self.compiled, self.scratch(), *arming, np.inf, 0.0, False)[2])
+
+    def _runs(self, constraints: Sequence[Sequence[Constraint]]) -> arrays.Runs:
+        problem, total_weight = self.problem, sum(loss.weight for loss in self.problem.losses)
+        rows, own = list[tuple[Floats, ...]](), list[Constraint]()
+        each = zip(problem.losses, self.centre.runs, constraints, strict=True)
+        for (event, weight, required), run, known in sorted(each, key=lambda found: found[0].event.lost_mw):
+            system = problem.setup.simulator.system(event)
+            for island in run.islands:
+                own += [constraint._replace(run=len(rows)) for constraint in known if island.buses[constraint.bus]]
+                inertia, damping, pools = problem.layout.governors.after(system, island.buses)
+                sizes = inertia, damping, system.errors.block_mw, event.lost_mw / len(run.islands), island.known_s
+                table = np.array([*sizes, weight / total_weight, required])
+                rows.append((table, pools, island.exact_hz, island.seen_hz, island.room_hz))
+        rows += [(rows[-1][0] * (np.arange(len(table)) < arrays.WEIGHT), *rows[-1][1:])] * (-len(rows) % LANES)
+        parts = (np.reshape(part, (-1, LANES, *part[0].shape)) for part in zip(*rows, strict=True))
+        batches = [np.ascontiguousarray(np.moveaxis(part, 1, -1)) for part in parts]
+        own.sort(key=lambda constraint: (constraint.run // LANES, constraint.until))
+        constrained = np.array(own, [*get_type_hints(Constraint).items()])
+        return arrays.Runs._make([*batches, np.zeros_like(batches[2]), constrained])
+
+    def _choices(self, effects: Sequence[Floats]) -> arrays.Choices:
+        problem, centre, blocks = self.problem, self.centre.arming.design, self.problem.blocks
+        relay, relays, is_usable = blocks.study.relay, problem.layout.relays, problem.usable | (centre != OFF)
+        usable = np.flatnonzero(is_usable)[np.argsort(~blocks.free[is_usable], kind="stable")]
+        on_load = np.bincount(blocks.load, is_usable & blocks.free).astype(np.int64)[blocks.load]
+        table = records(
+            **{name: getattr(blocks, name) for name in ("mw", "levels", "timings", "stage", "previous")},
+            far=problem.far_levels,
+            channel=problem.layout.channel,
+            family=np.where(blocks.free, -1, blocks.stage),
+            followers=(on_load - blocks.rank - 1) * blocks.free,
+            centre=centre,
+            in_field=centre if problem.in_field is None else problem.in_field,
+        )
+        per_cost = np.column_stack(effects) / blocks.cost[:, None]
+        scores = (per_cost - per_cost[usable].mean(axis=0)) / (per_cost[usable].std(axis=0) + np.finfo(float).eps)
+        scores[:, 1:] += scores[:, :1] / 2  # the relief counts in each
+        settings, quotas = np.array([relays.threshold_hz, relays.pickup_s, relays.rate_hz_s]), blocks.quotas
+        step_of = np.unique(settings, axis=1, return_inverse=True)[1].reshape(len(problem.layout.meters), -1)
+        each_stage = [1 if relay.common_thresholds and stage.free else step_of.size for stage in blocks.study.stage]
+        return arrays.Choices(
+            table,
+            np.column_stack([effects[0], blocks.cost, *effects]),
+            scores,
+            usable,
+            usable[np.unique(table["family"][usable], return_index=True)[1]],
+            blocks.gap_levels,
+            step_of,
+            np.array([*each_stage, relay.steps or step_of.size]),
+            bool(relay.steps or relay.common_thresholds),
+            np.reshape([blocks.mw * own.loads[blocks.load] for own in quotas], (-1, blocks.size)),
+            np.array([own.fit(relays) for own in quotas], bool).reshape(-1, *step_of.shape),
+            np.array([(own.least_mw, own.most_mw) for own in quotas], float).reshape(-1, 2),
+        )
+
+    def scratch(self) -> arrays.Scratch:
+        """Working room for one thread."""
+        timing, choices = self.compiled.timing, self.compiled.choices
+        (channels, levels), (steps, governors) = choices.step_of.shape, timing.lag_share.shape
+        ladder = np.zeros((channels, levels + 1, choices.features.shape[1]))
+        hz, relays, output, results = (lanes_array(*shape) for shape in ([steps], [channels, 4], [governors], [3]))
+        steps_used = np.zeros((len(choices.most_steps), choices.step_of.max() + 1), bool)
+        return arrays.Scratch(ladder, hz, relays, output, results, steps_used, np.zeros(len(choices.quotas)))

@@ -1,0 +1,118 @@
+"""A trust region with a ratio test on exact runs, for one loss or hundreds.
+
+Each step minimises the frequency model within a radius of its centre. The result is run exactly, and taken if it is
+better. The ratio of the real to the predicted gain sets the next radius.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ufls_toolkit.assessment.blocks import Arming
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.design.problem import Candidate, Problem
+from ufls_toolkit.design.search.frequency_model import Surrogate
+from ufls_toolkit.design.search.kernel.anneal import anneal
+from ufls_toolkit.design.search.sensitivities import BlockEffects
+from ufls_toolkit.model.notes import Progress
+from ufls_toolkit.simulation.kernel.cache import is_compiled
+from ufls_toolkit.simulation.simulator import threads
+
+Minimiser = Callable[[Surrogate, float, int, int], list[Arming]]
+"""Of the model: from a radius in MW, the number of proposals wanted and a seed, to proposals."""
+
+
+def annealed(model: Surrogate, radius_mw: float, count: int, seed: int) -> list[Arming]:
+    """The best design of each of so many chains of simulated annealing."""
+    options, usable, cost = model.problem.options.annealing, model.compiled.choices.usable, model.problem.blocks.cost
+    heat = float(max(model.centre.objective, np.median(cost[usable])) / len(usable) ** 1.5)
+    moves = min(round(options.moves * len(usable) ** 0.5), options.most_moves)
+
+    def chain(k: int, offset_hz: float) -> Arming:
+        designs, own_heat = np.tile(model.centre.arming.design, (3, 1)), options.heats[(seed + k) % len(options.heats)]
+        steering = seed * count + k, moves, radius_mw, heat * own_heat, offset_hz
+        anneal(model.compiled, options, model.scratch(), designs, np.ones(len(cost)), steering)
+        return Arming.of(designs[0])
+
+    with ThreadPoolExecutor(threads()) as pool:
+        return list(pool.map(chain, range(count), options.offsets_hz))
+
+
+@dataclass
+class TrustRegion:
+    clock: Clock
+    progress: Progress
+    minimiser: Minimiser = annealed
+    steps: int = 0  # of all its problems
+    effects: BlockEffects | None = None
+
+    def solve(self, problem: Problem, start: Arming | Candidate, effort: float = 1.0) -> Candidate:
+        """The cheapest passing design found, or the one nearest to a pass. Critical load is used only if nothing
+        passes without it, and something passes with it. The runs of a candidate are not made again."""
+        blocks, known = problem.blocks, ([start], ()) if isinstance(start, Arming) else ([start.arming], start.runs)
+        best = self._descend(problem, problem.evaluate(*known)[0], effort)
+        # With few, large blocks the best design may lie where the model about any other is blind.
+        is_tiny = problem.has_few_losses and problem.usable.sum() <= problem.options.trust_region.restart_blocks
+        for block in np.flatnonzero(problem.usable & (blocks.previous < 0) & is_tiny & (effort >= 1)):
+            if best.merit and not self.clock.is_up():
+                alone = Arming.of(np.where(np.arange(blocks.size) == block, blocks.first_level, blocks.nothing()))
+                found = self._descend(problem, problem.evaluate([alone])[0], problem.options.loop.later_effort)
+                best = min(best, found, key=_rank)
+        with_critical = replace(problem, usable=blocks.with_those_before(blocks.settable_blocks))
+        if not best.passed and (with_critical.usable & ~problem.usable).any() and not self.clock.is_up():
+            self.progress("nothing passes without critical load: trying with it")
+            found = self._descend(with_critical, with_critical.candidate(best.arming, best.runs), max(effort, 1.0))
+            best = found if found.passed else best
+        return best
+
+    def _descend(self, problem: Problem, best: Candidate, effort: float) -> Candidate:
+        """The best design met on the way from this one. The clock ends the way, though not before its first step."""
+        if not (effort and problem.usable.any() and best.merit and any(run.islands for run in best.runs)):
+            return best
+        if not is_compiled(anneal):
+            self.progress("compiling the search; this takes up to half a minute, once")
+        if not (self.effects and self.effects.layout is problem.layout):
+            self.effects = BlockEffects(problem)
+        options, block_mw, is_few = problem.options.trust_region, problem.blocks.mw, problem.has_few_losses
+        count = max(options.exact_runs[problem.is_large] // len(problem.losses), 1)
+        least_mw = options.least_blocks * float((np.max if is_few else np.median)(block_mw[problem.usable]))
+        near_mw = options.near_share * float(block_mw @ best.arming.scale)
+        centre, met, idle, radius_mw = best, {best.arming.key}, 0, np.inf if effort >= 1 or is_few else near_mw
+        with self.clock.interruptible():
+            self.effects.add_violations([best])
+            for _ in range(round(effort * options.most_steps)):
+                self.steps, model = self.steps + 1, self.effects.model(problem, centre)
+                failing_mw = options.near_share * float(block_mw @ centre.arming.scale) * bool(centre.penalty)
+                proposed = self.minimiser(model, max(radius_mw, least_mw, failing_mw), count, self.steps)
+                # Where exact runs are dear, they are not spent on a step that the model itself holds to be idle.
+                idle_merit = centre.merit * (1 - options.gains[problem.is_large])
+                new = {a.key: a for a in proposed if a.key not in met and (is_few or model.merit(a) < idle_merit)}
+                trials, met = problem.evaluate(list(new.values())), met | {*new}
+                self.effects.add_violations(trials)
+                best, step = min([best, *trials], key=_rank), min(trials, key=lambda own: own.merit, default=centre)
+                has_gained = step.merit < (centre.merit * (1 - options.gain_failing) if step.penalty else idle_merit)
+                radius_mw, idle = _next_radius_mw(radius_mw, model, step), 0 if has_gained else idle + 1
+                centre = step if step.merit < centre.merit else centre
+                shed_mw = np.mean([run.assessment.shed_mw for run in best.runs])
+                self.progress(f"search step {self.steps}: {shed_mw:,.1f} MW shed, failing: {len(best.failing)}")
+                is_hopeless = idle and not is_few and len(best.failing) > options.hopeless_share * len(best.runs)
+                if idle >= effort * options.idle_steps[problem.is_large] or is_hopeless or self.clock.is_up():
+                    break
+        return best
+
+
+def _next_radius_mw(radius_mw: float, model: Surrogate, step: Candidate) -> float:
+    centre, (poor, good) = model.centre, model.problem.options.trust_region.ratios
+    gain, predicted = centre.merit - step.merit, max(centre.merit - model.merit(step.arming), 0.0)
+    step_mw = model.problem.distance_mw(step.arming, centre.arming)
+    if step is centre or gain > good * predicted:
+        return max(radius_mw, 2 * step_mw)
+    return step_mw if gain > poor * predicted else step_mw / 2
+
+
+def _rank(candidate: Candidate) -> tuple[bool, float]:
+    return not candidate.passed, candidate.merit

@@ -1,1 +1,0 @@
-"""The search through the simulator."""

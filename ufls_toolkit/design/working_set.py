@@ -1,0 +1,107 @@
+"""The losses that the search runs on, and the trials of a design on others. It never sees the final test's draws."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_toolkit.assessment.planning import STEP, reach
+from ufls_toolkit.assessment.planning_tests import PlanningTests
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.shortfalls import shortfalls
+from ufls_toolkit.design.problem import Candidate, Loss
+from ufls_toolkit.design.search.options import Options
+from ufls_toolkit.model.coverage import Trial
+from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.notes import Progress, evenly
+from ufls_toolkit.model.scheme import Scheme
+
+
+class Check(NamedTuple):
+    """A design on losses that it was not made for."""
+
+    trials: list[Trial]
+    holds: bool = False  # by the study's rules
+    is_clear: bool = False  # of them, so that more rounds are needless
+    reach: float = 0.0  # the imbalance up to which it would hold
+    beyond: tuple[Event, ...] = ()  # deficits that are beyond load shedding, where those stand in the way
+
+    @property
+    def failing(self) -> list[Trial]:
+        return sorted((trial for trial in self.trials if not trial.assessment.passed), key=lambda t: t.event.lost_mw)
+
+
+class WorkingSet:
+    """The study's own disturbances, and every loss that has been added since it failed. A planning study, up to the
+    imbalance `top`, also has fair draws, its largest contingencies, and hard losses that may fail."""
+
+    def __init__(self, setup: Setup, options: Options, progress: Progress) -> None:
+        self._options, self._checks = options.loop, 0
+        self._tests = PlanningTests(setup, progress) if setup.study.planning else None
+        self.top = self.widest = setup.study.planning.imbalance if setup.study.planning else 0.0
+        self.added: dict[Event, None] = {}
+        self.given_up: set[Event] = set()
+        """Those that neither the search nor a measure has mended. They may fail, so that the rest can be improved."""
+        self.further: list[Event] = []
+        """The losses between a listed study's own that have been tried."""
+
+    def add_worst(self, check: Check, aim_hz: float) -> list[Trial]:
+        """Some of all sizes that fail, and those that nearly do. Returns all that fail anew."""
+        failing = [trial for trial in check.failing if trial.event not in self.given_up]
+        margins = {t.event: t.assessment.frequency_margin_hz for t in check.trials if t.assessment.passed}
+        near = sorted((event for event in margins if margins[event] < aim_hz / 2), key=margins.__getitem__)
+        self.added |= dict.fromkeys(trial.event for trial in evenly(failing, self._options.most_added))
+        self.added |= dict.fromkeys(near[: self._options.near_misses])
+        return failing
+
+    def gives_up(self, found: Candidate, setup: Setup) -> bool:
+        """Lets these losses fail, unless they are many, or one is the study's own or a contingency."""
+        failing, options = {trial.event for trial in found.failing}, self._options
+        is_needed = any(event in setup.events or (self._tests and not event.errors) for event in failing)
+        if is_needed or not 0 < len(failing) <= max(options.mendable_share * len(found.runs), options.least_mendable):
+            return False
+        self.given_up |= failing
+        return True
+
+    def losses(self, setup: Setup) -> list[Loss]:
+        own, options, tests = [Loss(event) for event in setup.events], self._options, self._tests
+        if not tests:
+            return [*own, *(Loss(event, options.added_weight) for event in self.added if event not in self.given_up)]
+        count = np.clip(options.draws_on_one_bus / len(setup.grid.buses) ** 0.25, *options.draws)
+        count = int(min(count, max(options.most_draws * tests.planning.draws, options.most_added)))
+        kinds = tests.listed.within(self.top)
+        largest = sorted((event for event in kinds if kinds[event] != "deficit"), key=lambda event: -event.lost_mw)
+        top_deficit = next(iter(kinds))
+        widest = tests.sample.spread(self.widest, count, tests.practice_random())
+        hard = tests.sample.corners(self.top, int(options.hard_share * count), tests.practice_random())
+        # Losses above a narrower range stay in, so that a scheme which cannot hold them all holds those that it can.
+        found = {event: Loss(event, options.added_weight, False) for event in (*hard, *widest)}
+        for event in (top_deficit, *largest[: options.largest_contingencies], *self.added):
+            found[event] = Loss(event, options.added_weight, tests.listed.imbalance(event) < self.top + STEP / 2)
+        found |= {event: Loss(event) for event in tests.sample.spread(self.top, count, tests.practice_random())}
+        beyond = setup.screen.set_aside(found)
+        kept = (loss._replace(required=loss.required and event not in self.given_up) for event, loss in found.items())
+        return [*own, *(loss for loss in kept if loss.event not in beyond)] or [Loss(top_deficit, required=False)]
+
+    def check(self, setup: Setup, scheme: Scheme, *, is_large: bool) -> Check:
+        """Each call tries other losses."""
+        self._checks += 1
+        if not self._tests:
+            drawn = (*self.further, *setup.further_losses(self._checks))
+            self.further = list({event.generators: event for event in drawn}.values())
+            trials = setup.simulator.trials(scheme, [event for event in self.further if event not in self.given_up])
+            return Check(trials, holds=True, is_clear=all(trial.assessment.passed for trial in trials))
+        tests, options = self._tests.on(setup), self._options
+        count = max(options.trial_tests[is_large] * tests.planning.draws, options.least_trial_draws)
+        contingencies = tests.contingencies(scheme, self.top)
+        fresh = tests.practice_test(scheme, self.top, self._checks, count, options.most_added - 1)
+        holds = fresh.runs == count and not shortfalls(tests.planning, contingencies, fresh)
+        beyond = () if holds else (contingencies[0].beyond, *fresh.set_aside)
+        return Check(
+            [*(Trial(each.event, each.assessment) for each in contingencies if not each.beyond), *fresh.trials],
+            holds,
+            holds and len(fresh.failing) <= options.clear_share * ((1 - tests.planning.pass_share) * count + 1),
+            self.top if holds else reach(tests, contingencies, fresh, options.mendable_share / 3),
+            tuple(each.event for each in beyond if each and each.event.deficit),
+        )
