@@ -12,6 +12,7 @@ from support import ROOT, ufls
 from ufls_toolkit import Study, adapt_scheme, convert_case, load_case, replay_scheme
 from ufls_toolkit.adaptive.periods import case_digest, profile_plan, study_digest
 from ufls_toolkit.adaptive.records import Record, Verdict
+from ufls_toolkit.adaptive.reference import find_reference
 from ufls_toolkit.adaptive.store import Store
 from ufls_toolkit.adaptive.upgrade import Upgrade
 from ufls_toolkit.model.case import SCHEMA, Column
@@ -307,3 +308,14 @@ def test_warnings_and_unused_options_reach_the_terminal_and_the_report(tmp_path)
 
 def test_a_date_order_with_nothing_to_settle_is_named(tmp_path):
     assert "--date-order dmy is not used" in warnings(adapt(tmp_path, [0.7], date_order="dmy"))
+
+
+def test_the_losses_that_an_earlier_release_picked_stay(tmp_path):
+    (tmp_path / "day.csv").write_text("time,load\n2026-06-21 11:00,0.9\n")
+    plan, store = profile_plan(load_case("wscc9"), tmp_path / "day.csv", None, None), Store(tmp_path / "out")
+    today, _ = find_reference(plan, Study(), store)
+    then = Study(disturbance=[{"trip": "2"}])
+    assert today.study.disturbance != then.disturbance
+    store.save("reference", replace(today, study=then, version="0.2.0"))
+    assert find_reference(plan, Study(), store)[0].study.disturbance == then.disturbance
+    assert find_reference(plan, Study(criteria={"nadir_hz": 58}), store)[0].study.disturbance == today.study.disturbance

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -14,7 +15,7 @@ from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.model.errors import SolverError, UflsError
 from ufls_toolkit.model.notes import Note, Progress, some
-from ufls_toolkit.model.study import Study
+from ufls_toolkit.model.study import Disturbance, Study
 from ufls_toolkit.parallel.pool import ClusterLost, Pool, TaskCrashed, one_thread
 from ufls_toolkit.version import VERSION
 
@@ -27,7 +28,8 @@ def find_reference(plan: Periods, study: Study, store: Store) -> tuple[Reference
     """The base case, or the first snapshot that can be set up. The setup is None if its design is already stored.
 
     An error here is the whole run's: the study does not fit the case. Another release's reference is made
-    again, since it may have read the study, picked the disturbances or checked the case otherwise.
+    again, since it may have read the study or checked the case otherwise. The losses that it picked stay, so that its
+    periods do.
     """
     stored, errors = store.load(_NAME, Reference), []
     for own, period in islice(plan.references(), _MOST_TRIED):
@@ -37,7 +39,8 @@ def find_reference(plan: Periods, study: Study, store: Store) -> tuple[Reference
         try:
             with one_thread():
                 case = plan.case(period)
-                setup = Setup.of(case, without_given_der(case, None, study)[0] if period else study)
+                picked = _with_its_picks(study, stored) if stored and stored.digest == key else study
+                setup = Setup.of(case, without_given_der(case, None, picked)[0] if period else picked)
         except UflsError as error:
             errors.append(error)
             continue
@@ -45,10 +48,20 @@ def find_reference(plan: Periods, study: Study, store: Store) -> tuple[Reference
     raise errors[0]
 
 
+def _with_its_picks(study: Study, stored: Reference) -> Study:
+    picks = stored.study.disturbance[len(study.disturbance) :]
+    return _with_disturbances(study, (*study.disturbance, *picks)) if picks else study
+
+
+def _with_disturbances(study: Study, disturbances: Sequence[Disturbance]) -> Study:
+    """These, and none to pick."""
+    generate = study.generate.model_copy(update={"count": 0})
+    return study.model_copy(update={"disturbance": tuple(disturbances), "generate": generate})
+
+
 def _fixed_on(setup: Setup, study: Study, key: str, period: Period | None) -> Reference:
     where = f"the snapshot {period.moment.label}" if period else "the base case"
     events, picked = setup.events, setup.disturbances[len(study.disturbance) :]
-    changes = {"disturbance": tuple(setup.disturbances), "generate": study.generate.model_copy(update={"count": 0})}
     losses = some((f"({event.label}: {event.lost_mw:,.0f} MW)" for event in events), 4)
     text = f"Every period loses the same units or branches, whose MW follow the dispatch. In {where}: {losses}."
     notes = [*(note for note in setup.case.notes if not note.warning)]  # the periods repeat the warnings
@@ -62,7 +75,7 @@ def _fixed_on(setup: Setup, study: Study, key: str, period: Period | None) -> Re
         notes.append(Note(f'{text}, and only with method = "collocation", so they are not used.', warning=True))
     return Reference(
         key,
-        study.model_copy(update=changes),
+        _with_disturbances(study, setup.disturbances),
         tuple(notes),
         min(hz for _, hz in setup.criteria.lower.points),
         period=period.name if period else "",
