@@ -23,7 +23,7 @@ _DRAWS_BY_BUSES = ((100, 64), (600, 32), (np.inf, 16))  # on a grid of up to so 
 _FIRST_TRY, _STRIDE, _TOLERANCE = 0.6, 0.3, 0.04  # of the draw's lost MW; most draws then take five or six runs
 _MOST_ROUNDS = 12
 _MOST_UNANSWERED = 0.25  # of the draws that are bisected
-_SLIPPING_SHARE = 0.02  # of all units' rating may slip and trip, as under the baseline
+_SLIPPING_SHARE = 0.02  # of all units' rating may slip and trip
 _LOWER_LIMITS = ("nadir", "settling low")
 
 
@@ -31,7 +31,7 @@ def foresight_mw(setup: Setup, fresh: Fresh) -> float | None:
     """The mean over a test's draws, from some of them that are spaced evenly in size. MW count as a design's do: with
     the draw's error in the blocks, and with undervoltage shedding.
 
-    Even shedding cannot spare a small unit that slips. As under the baseline, such units trip and the run goes on, so
+    Even shedding cannot spare a small unit that slips. Such units trip and the run goes on, so
     the figure is higher by up to their output. A run that still slips, or sags or collapses in voltage, says nothing of
     frequency, and a draw has an answer only between two runs that do. One without, such as one that all the armable
     load cannot save, is mostly a large one, so it is not left out: the grid is taken to make up as many of its MW as it

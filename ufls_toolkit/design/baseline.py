@@ -24,7 +24,10 @@ from ufls_toolkit.model.scheme import Scheme
 _SHARE_DIGITS = 4
 _LEAST_SHARE = 0.001  # a stage with less is left out
 _MOST_SHED = 2.0  # at one stage, over the largest loss
-_POPULATION, _GENERATIONS = 5, 30  # the first for each variable
+_POPULATION, _GENERATIONS = 3, 15  # the first for each variable
+_MOVES, _TRANSFER_ODDS = 2000, 0.3
+_SMALLEST_MOVE = 0.003  # of the box
+_HEAT = 0.005  # at first, of the mean loss
 
 
 class _Ladders:
@@ -38,6 +41,7 @@ class _Ladders:
         self._fraction = np.array([blocks.study.stage[k].fraction or 1.0 for k in self._stages])
         levels, timings = blocks.levels[self._examples], blocks.timings[self._examples]
         self.most = np.array([np.ones(len(levels)), levels, timings])
+        self.is_varied = (self.most > 1) | (np.arange(len(self.most)) == 0)[:, None]
         self._whole_mw = np.bincount(blocks.stage, blocks.mw)[self._stages] / self._fraction
         self._far_levels = problem.far_levels[self._examples]
         self._most_share = _MOST_SHED * max(loss.event.lost_mw for loss in problem.losses) / self._whole_mw
@@ -71,28 +75,28 @@ class _Ladders:
 
 
 def even_step(model: Surrogate, radius_mw: float, count: int, seed: int) -> list[Arming]:
-    """The even ladder of least merit in the model, by differential evolution within a box about its centre."""
-    ladders = _Ladders(model.problem)
+    """The even ladders of least merit in the model, within a box about its centre. Differential evolution finds the
+    best valley, and annealing its floor."""
+    ladders, random = _Ladders(model.problem), np.random.default_rng(seed)
     centre = ladders.of(model.centre.arming)
-    low, high = ladders.box(centre, radius_mw)
-    is_varied = (ladders.most > 1) | (np.arange(3) == 0)[:, None]
+    low, high = (edge.ravel() for edge in ladders.box(centre, radius_mw))
 
-    def arming(x: Floats) -> Arming:
-        ladder = centre.copy()
-        ladder[is_varied] = x
-        return ladders.arming(ladder)
+    def merit(x: Floats) -> float:
+        return model.merit(ladders.arming(x.reshape(centre.shape)))
 
-    found = differential_evolution(
-        lambda x: model.merit(arming(x)),
-        np.transpose([low[is_varied], high[is_varied]]),
-        x0=centre[is_varied],
-        popsize=_POPULATION,
-        maxiter=_GENERATIONS,
-        tol=0,
-        polish=False,
-        seed=seed,
-    )
-    return [arming(x) for x in found.population[np.argsort(found.population_energies)[:count]]]
+    effort = {"popsize": _POPULATION, "maxiter": _GENERATIONS, "tol": 0, "polish": False}
+    found = differential_evolution(merit, np.transpose([low, high]), x0=centre.ravel(), seed=seed, **effort)
+    taken, stages = [(found.fun, found.x)], centre.shape[1]
+    heat_mw = _HEAT * np.mean([abs(loss.event.lost_mw) for loss in model.problem.losses])
+    for done in range(_MOVES):
+        x, moved = taken[-1][1].copy(), random.choice(np.flatnonzero(ladders.is_varied), random.integers(1, 4))
+        x[moved] += (high - low)[moved] * random.normal(size=len(moved)) * _SMALLEST_MOVE ** random.random()
+        if random.random() < _TRANSFER_ODDS:  # another stage makes up the share
+            x[random.integers(stages)] -= (x - taken[-1][1])[:stages].sum()
+        x = np.clip(x, low, high)
+        if (own := merit(x)) <= taken[-1][0] + heat_mw * (1 - done / _MOVES) * random.exponential():
+            taken.append((own, x))
+    return [ladders.arming(x.reshape(centre.shape)) for _, x in sorted(taken, key=lambda pair: pair[0])[:count]]
 
 
 def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:

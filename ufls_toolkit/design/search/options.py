@@ -36,7 +36,8 @@ class TrustRegion(NamedTuple):
     few_losses: int = 12  # up to here a step costs little, and every proposal is run
     gains: tuple[float, float] = (0.0015, 0.005)  # of the merit: a step with less is idle. Small problem, and large
     gain_failing: float = 0.1  # and so is a step that gains less than this and still fails
-    idle_steps: tuple[int, int] = (6, 3)  # in a row that end the search, for a small problem and for a large one;
+    idle_steps: tuple[int, int] = (6, 3)  # in a row that end the search, for a small problem and for a large one
+    idle_failing: int = 5  # the same while no design has passed, though
     hopeless_share: float = 0.3  # one ends it where this share of many losses fails
     exact_runs: tuple[int, int] = (64, 16)  # that a step may spend on more proposals than one
     small_size: int = 10_000  # of a problem, in buses times losses

@@ -100,7 +100,8 @@ class TrustRegion:
                 shed_mw = np.mean([run.assessment.shed_mw for run in best.runs])
                 self.progress(f"search step {self.steps}: {shed_mw:,.1f} MW shed, failing: {len(best.failing)}")
                 is_hopeless = idle and not is_few and len(best.failing) > options.hopeless_share * len(best.runs)
-                if idle >= effort * options.idle_steps[problem.is_large] or is_hopeless or self.clock.is_up():
+                most_idle = effort * options.idle_steps[problem.is_large] if best.passed else options.idle_failing
+                if idle >= most_idle or is_hopeless or self.clock.is_up():
                     break
         return best
 
