@@ -103,9 +103,10 @@ def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:
     """By the same loop: the grid with its measures, the settings, and the ladder in words."""
     given, progress = search.measures, search.progress
     search.working_set.given_up = set()
-    search = replace(
-        search, progress=lambda text: progress(f"baseline: {text}"), minimiser=even_step, replays=None, in_field=None
-    )
+    # One step moves every load at once, so more of them are refused than the design's.
+    patient = search.options.trust_region._replace(idle_steps=(max(search.options.trust_region.idle_steps),) * 2)
+    search = replace(search, options=search.options._replace(trust_region=patient), minimiser=even_step, in_field=None)
+    search = replace(search, progress=lambda text: progress(f"baseline: {text}"), replays=None)
     found = search.rounds(Arming.of(search.setup.blocks.nothing()))
     scheme = search.setup.blocks.scheme(*found.arming)
     shares = {(block.setting, round(100 * block.fraction, 2)) for block in scheme.blocks}

@@ -81,9 +81,7 @@ class RobustSearch:
             if not found.passed or self.clock.is_up():
                 attempts.append(self._kept(found, Check(found.trials)))
                 break
-            check = self.working_set.check(
-                self.setup, self.setup.blocks.scheme(*found.arming), is_large=self.problem.is_large
-            )
+            check = self.working_set.check(self.setup, self.setup.blocks.scheme(*found.arming))
             attempts.append(self._kept(found, check))
             if (check.is_clear and not self._needs_more_room(found)) or self.clock.is_up():
                 break

@@ -84,7 +84,7 @@ class WorkingSet:
         kept = (loss._replace(required=loss.required and event not in self.given_up) for event, loss in found.items())
         return [*own, *(loss for loss in kept if loss.event not in beyond)] or [Loss(top_deficit, required=False)]
 
-    def check(self, setup: Setup, scheme: Scheme, *, is_large: bool) -> Check:
+    def check(self, setup: Setup, scheme: Scheme) -> Check:
         """Each call tries other losses."""
         self._checks += 1
         if not self._tests:
@@ -93,7 +93,8 @@ class WorkingSet:
             trials = setup.simulator.trials(scheme, [event for event in self.further if event not in self.given_up])
             return Check(trials, holds=True, is_clear=all(trial.assessment.passed for trial in trials))
         tests, options = self._tests.on(setup), self._options
-        count = max(options.trial_tests[is_large] * tests.planning.draws, options.least_trial_draws)
+        times = next((times for buses, times in options.trial_tests if len(setup.grid.buses) <= buses), 1)
+        count = max(times * tests.planning.draws, options.least_trial_draws)
         contingencies = tests.contingencies(scheme, self.top)
         fresh = tests.practice_test(scheme, self.top, self._checks, count, options.most_added - 1)
         holds = fresh.runs == count and not shortfalls(tests.planning, contingencies, fresh)

@@ -36,6 +36,7 @@ _PROBED_FAILING = 20
 _SOUND_RUNS = 4  # of all sizes, and as many again with the lowest voltage at a load
 _AGAIN = 2  # times the places that are enough, for a kind that is extended
 _MOSTLY_SHARE = 0.2
+_SWING_HZ, _LATE_SHARE = 0.2, 0.75  # between any two buses, after this share of a run
 _MANY_PLACES = 12  # where so many units need a harmless measure, the next losses would need it at the others
 _TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
 
@@ -45,6 +46,15 @@ def _in_voltage_or_angle(trial: Trial) -> bool:
     return found.collapsed or (
         not found.failure and any(m.limit == "volts per hertz" and m.margin < 0 for m in found.margins)
     )
+
+
+def _ailments(simulator: Simulator, outcome: Outcome) -> list[Violation]:
+    """A frequency limit that is broken by a swing which does not die out is a matter of angle: no setting mends it."""
+    verdict, run, prices = simulator.verdict(outcome), outcome.envelope, Objective()
+    found, late = list(violations(simulator, prices, outcome, verdict)), run.time_s > _LATE_SHARE * run.time_s[-1]
+    if not (found or verdict.passed) and (run.high_hz - run.low_hz)[late].max() > _SWING_HZ:
+        return [Violation(("angle", 0), float(run.time_s[-1]), prices.voltage_limit_hz)]
+    return found
 
 
 def _load_voltage_margin_pu(trial: Trial) -> float:
@@ -116,11 +126,7 @@ class Finder:
         simulator = self._simulator(places)
         shedding = Shedding.of(simulator.grid, scheme)
         outcomes = list(simulator.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
-        return _Tried(
-            places,
-            outcomes,
-            [list(violations(simulator, Objective(), run, simulator.verdict(run))) for run in outcomes],
-        )
+        return _Tried(places, outcomes, [_ailments(simulator, run) for run in outcomes])
 
     def extended(
         self, places: Places, scheme: Scheme, failing: Sequence[Trial], others: Sequence[Trial], beyond: Sequence[Event]
@@ -128,6 +134,7 @@ class Finder:
         """These measures, and more if they mend some of the losses that fail in voltage or angle under these settings,
         or some that are beyond load shedding. The other losses show what harm a measure does."""
         setup, ailing = self._setup, [*(trial.event for trial in failing if _in_voltage_or_angle(trial)), *beyond]
+        ailing = ailing or [trial.event for trial in failing]  # a run shows whether a swing is the cause
         if not ailing:
             return places
         ailing.sort(key=lambda event: event.lost_mw)

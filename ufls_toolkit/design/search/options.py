@@ -30,7 +30,7 @@ class TrustRegion(NamedTuple):
     most_steps: int = 40
     ratios: tuple[float, float] = (0.25, 0.75)  # of real to predicted gain: below, the radius halves; above, it doubles
     least_blocks: float = 2.01  # the radius holds so many usual blocks, or with few losses so many of the largest,
-    near_share: float = 0.15  # and this share of the armed MW about a design that fails, or where a search goes on
+    near_share: float = 0.15  # and this share of the armed MW where a run collapses, or where a search goes on
     far_hz: float = 0.4  # a threshold that moves this far counts towards the radius as much as a block armed,
     far_s: float = 20.0  # and so does a pickup
     few_losses: int = 12  # up to here a step costs little, and every proposal is run
@@ -109,10 +109,7 @@ class Loop(NamedTuple):
     most_draws: float = 1 / 3  # and are at most this share of the final test's
     hard_share: float = 0.5  # as many again, with errors that lean one way; these may fail, at a price
     largest_contingencies: int = 6  # the others join if they fail
-    trial_tests: tuple[int, int] = (
-        4,
-        1,
-    )  # final tests' worth of new draws in a round: for a small problem, and a large
+    trial_tests: tuple[tuple[int, int], ...] = ((100, 4), (600, 2))  # up to so many buses, so many final tests a round
     least_trial_draws: int = 128
     clear_share: float = 0.25  # of the failures that the study allows: with more, the final test would often fail
     mendable_share: float = 0.06  # of the working set: with more failing after a search, the range is too wide,

@@ -86,7 +86,8 @@ class TrustRegion:
             self.effects.add_violations([best])
             for _ in range(round(effort * options.most_steps)):
                 self.steps, model = self.steps + 1, self.effects.model(problem, centre)
-                failing_mw = options.near_share * float(block_mw @ centre.arming.scale) * bool(centre.penalty)
+                collapses = any(trial.assessment.failure for trial in centre.failing)  # no small step mends that
+                failing_mw = options.near_share * float(block_mw @ centre.arming.scale) * collapses
                 proposed = self.minimiser(model, max(radius_mw, least_mw, failing_mw), count, self.steps)
                 # Where exact runs are dear, they are not spent on a step that the model itself holds to be idle.
                 idle_merit = centre.merit * (1 - options.gains[problem.is_large])
