@@ -44,3 +44,12 @@ def test_it_is_no_worse_than_the_ladder_of_a_random_search_on_savnw(data):
     (baseline,), given = result.coverage.rivals, result.coverage.shown
     assert baseline.fresh.passed >= 0.99 * given.runs
     assert given.foresight_mw < baseline.fresh.mean_shed_mw <= 1.01 * given.mean_shed_mw
+
+
+def test_a_baseline_whose_search_was_cut_short_is_not_reported():
+    def press(line):
+        if line.startswith("baseline: "):
+            raise KeyboardInterrupt
+
+    result = ufls.design_scheme(ring(), trip="3,9", method="direct", replay=False, progress=press)
+    assert result.passed and result.comparisons == ()

@@ -103,8 +103,9 @@ def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:
     """By the same loop: the grid with its measures, the settings, and the ladder in words."""
     given, progress = search.measures, search.progress
     search.working_set.given_up = set()
-    # One step moves every load at once, so more of them are refused than the design's.
-    patient = search.options.trust_region._replace(idle_steps=(max(search.options.trust_region.idle_steps),) * 2)
+    # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
+    own = search.options.trust_region
+    patient = own._replace(idle_steps=(max(own.idle_steps),) * 2, restart_blocks=0)
     search = replace(search, options=search.options._replace(trust_region=patient), minimiser=even_step, in_field=None)
     search = replace(search, progress=lambda text: progress(f"baseline: {text}"), replays=None)
     found = search.rounds(Arming.of(search.setup.blocks.nothing()))

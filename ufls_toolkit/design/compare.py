@@ -57,7 +57,8 @@ def with_yardsticks(result: Result, search: RobustSearch, today: Scheme, meter: 
         )
         if setup.blocks.size:
             search.working_set.top = search.working_set.widest = shown.imbalance
-            others.append(on_the_same_draws(BASELINE, *best_even(search)))
+            even = best_even(search)
+            others += [] if clock.is_up() else [on_the_same_draws(BASELINE, *even)]  # half a search is no yardstick
         if today.blocks:
             others.append(on_the_same_draws(TODAY, setup, today))
     return replace(result, coverage=replace(coverage, rivals=tuple(others)))
@@ -83,7 +84,8 @@ def with_comparisons(result: Result, search: RobustSearch, today: Scheme, replay
         everywhere.blocks = Blocks(setup.case, setup.study, setup.criteria, with_backfeed=True)
         if result.armed_mw:
             _, even, _ = best_even(replace(search, setup=everywhere, in_field=None))
-            add(BASELINE, even, setup.simulator.trials(even, events), "simulator")
+            if not clock.is_up():
+                add(BASELINE, even, setup.simulator.trials(even, events), "simulator")
         if events[1:]:
             result = replace(result, scenarios=tuple(_with_least(own, search, meter) for own in result.scenarios))
     return replace(result, comparisons=tuple(found))

@@ -34,7 +34,6 @@ _MOST_OF_THE_GAIN = (
 _SHORT_ENOUGH = 1.5  # times a list that is known to be too short
 _PROBED_FAILING = 20
 _SOUND_RUNS = 4  # of all sizes, and as many again with the lowest voltage at a load
-_AGAIN = 2  # times the places that are enough, for a kind that is extended
 _MOSTLY_SHARE = 0.2
 _SWING_HZ, _LATE_SHARE = 0.2, 0.75  # between any two buses, after this share of a run
 _MANY_PLACES = 12  # where so many units need a harmless measure, the next losses would need it at the others
@@ -187,8 +186,6 @@ class Finder:
                 shortest, enough = found, count
             else:
                 too_few = count
-        if any(kind == remedy.kind for kind, _ in start.places):  # its last list was too short for new losses
-            shortest, enough = None, _AGAIN * enough
         shortest = shortest or with_first(enough)
         return shortest if shortest.score < start.score - _AS_GOOD else start
 
