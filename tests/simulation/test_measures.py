@@ -94,6 +94,20 @@ def test_a_fixed_and_a_switched_capacitor_of_one_name_both_trip():
     assert run.voltage_pu[-1, -1] < 1.0
 
 
+def test_a_capacitor_that_the_case_holds_as_a_load_trips_as_the_same_shunt_would():
+    shunted, scheme = with_shunts((300.0, False)), shedding(0.4)
+    as_load = table("loads", {"bus": [9], "id": "C", "yq_mvar": -300.0})
+    loaded = replace(shunted, shunts=table("shunts"), loads=pd.concat([shunted.loads, as_load], ignore_index=True))
+    settings = {"overvoltage_pu": 1.03, "pickup_s": 0.1}
+    changed = with_measures(loaded, [capacitors("9:C", **settings)])
+    run = both(changed, LOSS, scheme)
+    twin = simulate(with_measures(shunted, [capacitors("9:1", **settings)]), LOSS, scheme, STUDY, 3.0)
+    assert [name for name, _ in run.unit_trips] == ["shunt 9:C"] and "taken as capacitors" in warnings(changed)
+    assert run.voltage_pu == pytest.approx(twin.voltage_pu, abs=1e-4)
+    with pytest.raises(InputError, match="no shunt 9:1"):
+        with_measures(loaded, [capacitors("9:1")])
+
+
 def test_a_reactor_stays_beside_the_capacitor_of_its_name():
     case = with_measures(with_shunts((-50.0, False), (200.0, True)), [capacitors("9:1")])
     assert ([rule is not None for rule in case.shunts[RULE]], case.notes) == ([False, True], ())

@@ -16,6 +16,7 @@ from ufls_toolkit.model.measure import SLIPPING_SHARE, Kind, Measure
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.trajectory import SLIP_DEG
 from ufls_toolkit.scenario.dynamics.load_models import feeders_at
+from ufls_toolkit.scenario.measures.capacitive_loads import as_capacitors
 from ufls_toolkit.simulation.experiment import Outcome
 
 Places = dict[tuple[Kind, str], Measure]
@@ -77,7 +78,7 @@ def _slip_need(setup: Setup, _: Places, __: Runs, after: Runs) -> dict[str, floa
 
 
 def _capacitor_trips(setup: Setup) -> Iterator[Places]:
-    case = setup.case
+    case = as_capacitors(setup.case)
     own = case.shunts[case.shunts["b_mvar"] > 0]
     start_pu = case.buses["vm_pu"].to_numpy()[case.rows_of(own["bus"])]
     fed = feeders_at(case, own["bus"], own["id"]) >= 0
@@ -94,7 +95,7 @@ def _capacitor_need(setup: Setup, places: Places, before: Runs, after: Runs) -> 
     """Those that trip most often; or, of those that go with the load, the ones whose bus ends highest."""
     if not any(measure.with_load for measure in places.values()):
         return {name.removeprefix("shunt "): count for name, count in _tripped(after).items() if " " in name}
-    shunts, highest_pu = setup.case.shunts, np.nanmax([run.final_v for run in before], axis=0)
+    shunts, highest_pu = as_capacitors(setup.case).shunts, np.nanmax([run.final_v for run in before], axis=0)
     return dict(zip(labels(shunts), highest_pu[setup.case.rows_of(shunts["bus"])].tolist(), strict=True))
 
 
@@ -132,8 +133,8 @@ def _tripped(runs: Runs) -> dict[str, float]:
 
 
 REMEDIES = (  # those that cost no customer anything come first
-    Remedy("limiter", ("angle",), _limiters, _limiter_need, is_harmless=True),
-    Remedy("capacitor tripping", ("high voltage", "angle"), _capacitor_trips, _capacitor_need),
-    Remedy("slip tripping", ("angle", "low voltage"), _slip_trips, _slip_need, is_harmless=True),
-    Remedy("undervoltage shedding", ("low voltage", "angle"), _undervoltage_shedding, _undervoltage_need),
+    Remedy("limiter", ("angle", "swing"), _limiters, _limiter_need, is_harmless=True),
+    Remedy("capacitor tripping", ("high voltage", "angle", "swing"), _capacitor_trips, _capacitor_need),
+    Remedy("slip tripping", ("angle", "swing", "low voltage"), _slip_trips, _slip_need, is_harmless=True),
+    Remedy("undervoltage shedding", ("low voltage", "angle", "swing"), _undervoltage_shedding, _undervoltage_need),
 )

@@ -23,6 +23,7 @@ from ufls_toolkit.scenario.dynamics.generators import TRIPS_ON_SLIP, generators_
 from ufls_toolkit.scenario.dynamics.load_models import feeders_at
 from ufls_toolkit.scenario.dynamics.protection import slip_tripping_mva
 from ufls_toolkit.scenario.dynamics.records import unit_records
+from ufls_toolkit.scenario.measures.capacitive_loads import as_capacitors
 from ufls_toolkit.scenario.measures.shunts import RULE
 from ufls_toolkit.scenario.measures.undervoltage import undervoltage_record, undervoltage_records
 from ufls_toolkit.scenario.selection import device_rows
@@ -40,7 +41,8 @@ def with_measures(case: Case, measures: Sequence[Measure]) -> Case:
     """The prepared case with these measures too. Of two of one kind for one place, the later wins."""
     if not (acting := [measure for measure in measures if measure.kind in _DEVICES]):
         return case
-    changes = _Changes(case)
+    capacitors = [place for measure in acting if measure.kind == "capacitor tripping" for place in measure.places]
+    changes = _Changes(as_capacitors(case, capacitors) if capacitors else case)
     for measure in acting:
         changes.add(measure)
     return changes.made()
