@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from ufls_toolkit.adaptive.der import without_given_der
 from ufls_toolkit.adaptive.dispatch import operating_point
@@ -27,6 +26,7 @@ from ufls_toolkit.model.case import SCHEMA, BusKind, Case
 from ufls_toolkit.model.criteria import BUILT_IN
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.errors import UflsError
+from ufls_toolkit.model.memo import once_for_each
 from ufls_toolkit.model.roles import Role, load_model, sheds_on_voltage
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.model.user_models import unwrapped
@@ -83,14 +83,8 @@ Condition = Callable[[StoredPeriod], str]
 
 def _of_case(condition: Callable[[Case], str]) -> Condition:
     """A condition on the case alone, which is asked once for all the periods of a profile."""
-    known: WeakKeyDictionary[Case, str] = WeakKeyDictionary()
-
-    def cause(stored: StoredPeriod) -> str:
-        if stored.case not in known:
-            known[stored.case] = condition(stored.case)
-        return known[stored.case]
-
-    return cause
+    known = once_for_each(condition)
+    return lambda stored: known(stored.case)
 
 
 def _name(record: DyrRecord) -> str:

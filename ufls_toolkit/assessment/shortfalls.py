@@ -38,10 +38,10 @@ def _of_contingencies(contingencies: Sequence[Contingency]) -> Iterator[Shortfal
 
 
 def _of_draws(planning: Planning, fresh: Fresh) -> Iterator[Shortfall]:
-    needed, up_to = planning.pass_share * fresh.runs - _ROUNDING, f"up to an imbalance of {100 * fresh.imbalance:g} %"
-    if fresh.passed < needed:
+    up_to = f"up to an imbalance of {100 * fresh.imbalance:g} %"
+    if not fresh.reaches(planning.pass_share):
         text = f"{fresh.passed} of {fresh.runs} draws {up_to} pass, and {100 * planning.pass_share:g} % must"
-        yield Shortfall(text, fresh.passed + sum(trial.assessment.undecided for trial in fresh.trials) >= needed)
+        yield Shortfall(text, fresh.reaches(planning.pass_share, sum(t.assessment.undecided for t in fresh.trials)))
     beyond, drawn = _beyond(fresh, deficits=True)
     if len(beyond) > UNASKED_BEYOND_SHARE * drawn:
         text = f"{len(beyond)} of {drawn} drawn deficits {up_to} are beyond load shedding"

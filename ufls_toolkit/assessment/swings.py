@@ -15,7 +15,7 @@ from ufls_toolkit.export.contingencies import loss_name
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.result import GrowingSwing, Scenario
-from ufls_toolkit.simulation.grid import Grid
+from ufls_toolkit.simulation.grid import INFINITE_BUS_S, Grid
 
 _WINDOWS = 4  # of the longest time with no switching; the first is left to the swings that die out
 _SHORTEST_WINDOW_S = 2.0  # a period of a slow swing
@@ -23,7 +23,6 @@ _SAMPLE_S = 0.02
 _DRIFT_DEGREE = 2  # of the polynomial that is taken off each speed in each window
 _LEAST_GROWTH = 1.05  # of the amplitude, from each window to the next
 _NEGLIGIBLE_HZ = 0.02  # either way, of the unit that swings most
-_INFINITE_BUS_S = 1e9  # a finite inertia for it
 
 
 def growing_swings(grid: Grid, scenarios: Sequence[Scenario]) -> tuple[GrowingSwing, ...]:
@@ -53,7 +52,7 @@ def _growing_swing(grid: Grid, scenario: Scenario) -> GrowingSwing | None:
         return None
     units = dict(zip(grid.unit_names, grid.wiring.generators, strict=True))
     machines = [units[run.machines[column]] for column in running]
-    inertia = np.array([min(unit.inertia_s, _INFINITE_BUS_S) * unit.mbase_mva for unit in machines])
+    inertia = np.array([min(unit.inertia_s, INFINITE_BUS_S) * unit.mbase_mva for unit in machines])
     weight, speed_hz = inertia / inertia.sum(), run.speed_hz[:, running].astype(float)
     about_centre_hz = speed_hz - (speed_hz @ weight)[:, None]
     windows = list(pairwise(edges_s[1:]))

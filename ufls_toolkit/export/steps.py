@@ -27,17 +27,12 @@ class SchemeStep:
     total_share: float
 
 
-def whole_load_mw(case: Case) -> float:
-    """A negative load is an import, and does not lessen it."""
-    return float(case.gross_demand().real.clip(0.0).sum())
-
-
 def steps_of(scheme: Scheme, case: Case) -> list[SchemeStep]:
     """By falling threshold, and the slow steps last."""
     alike: dict[tuple[float, float, float], list[Block]] = defaultdict(list)
     for block in sorted(scheme.blocks, key=lambda b: (b.pickup_s >= SLOW_S, -b.threshold_hz, b.pickup_s, b.rate_hz_s)):
-        alike[block.threshold_hz, block.pickup_s, block.rate_hz_s].append(block)
-    each_mw, load_mw = [sum(block.mw for block in blocks) for blocks in alike.values()], whole_load_mw(case) or 1.0
+        alike[block.setting].append(block)
+    each_mw, load_mw = [sum(block.mw for block in blocks) for blocks in alike.values()], case.whole_load_mw() or 1.0
     return [
         SchemeStep(*setting, len(blocks), mw, mw / load_mw, total_mw, total_mw / load_mw)
         for (setting, blocks), mw, total_mw in zip(alike.items(), each_mw, accumulate(each_mw), strict=True)

@@ -5,13 +5,12 @@ from __future__ import annotations
 from ufls_toolkit.model.coverage import BASELINE, Coverage, OtherScheme
 from ufls_toolkit.model.result import Result
 
-_ROUNDING = 1e-9
 _NOTHING_MW = 0.05  # a smaller mean reads as 0.0, and a ratio to it says nothing
 
 
 def baseline_of(coverage: Coverage) -> OtherScheme | None:
     """None if the study asks for no comparison, or time ran out."""
-    return next((other for other in coverage.rivals if other.name.startswith(BASELINE)), None)
+    return next((other for other in coverage.rivals if other.name == BASELINE), None)
 
 
 def saving(result: Result) -> float | None:
@@ -21,7 +20,7 @@ def saving(result: Result) -> float | None:
     if not (coverage and coverage.covered and planning and (baseline := baseline_of(coverage))):
         return None
     test = baseline.fresh
-    if test.passed < planning.pass_share * test.runs - _ROUNDING or test.mean_shed_mw < _NOTHING_MW:
+    if not test.reaches(planning.pass_share) or test.mean_shed_mw < _NOTHING_MW:
         return None
     return 1 - coverage.covered.mean_shed_mw / test.mean_shed_mw
 

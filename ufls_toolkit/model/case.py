@@ -198,6 +198,10 @@ class Case:
         q = loads["q_mvar"] + loads["iq_mvar"] * v + loads["yq_mvar"] * v**2
         return (p.to_numpy() + 1j * q.to_numpy()) * loads["in_service"].to_numpy()
 
+    def whole_load_mw(self) -> float:
+        """The gross demand of all loads. A negative load is an import, and does not lessen it."""
+        return float(self.gross_demand().real.clip(0.0).sum())
+
     def net_demand(self) -> Complexes:
         """What each load's feeder draws from its bus: gross demand less distributed generation."""
         der = self.loads["der_mw"].to_numpy() + 1j * self.loads["der_mvar"].to_numpy()

@@ -14,7 +14,9 @@ from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import place_name
 
 BASELINE = "Best even ladder"
-"""How the baseline's name starts. It leads a coverage's `rivals`."""
+"""The baseline's name. It leads a coverage's `rivals`."""
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,10 @@ class Fresh:
     @property
     def passed(self) -> int:
         return self.runs - len(self.failing)
+
+    def reaches(self, pass_share: float, granted: int = 0) -> bool:
+        """Whether this share of the runs passes, if so many more are taken to."""
+        return self.passed + granted >= pass_share * self.runs - _ROUNDING
 
     @property
     def bound(self) -> float:

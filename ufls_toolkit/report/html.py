@@ -11,7 +11,7 @@ from ufls_toolkit.export.contingencies import loss_name, outcome_of, worst_first
 from ufls_toolkit.export.headline import headline
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.settings import settings_csv
-from ufls_toolkit.export.steps import steps_of, whole_load_mw
+from ufls_toolkit.export.steps import steps_of
 from ufls_toolkit.export.yardsticks import baseline_of, foresight_text, saving_text
 from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.criteria import Assessment, Margin
@@ -62,7 +62,7 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         worst=worst,
         worst_plot=worst_run and plots.lowest_frequency_plot(result, worst_run),
         notes=tuple(dict.fromkeys((*result.notes, *export_notes(result.scheme)))),
-        load_mw=whole_load_mw(case),
+        load_mw=case.whole_load_mw(),
         bus_count=int((~case.buses["internal"]).sum()),
         own_backfeed_mw=backfeed_mw(case, result.scheme),
         names=names,

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ufls_toolkit.model.case import Floats, Ints
+from ufls_toolkit.model.memo import once_for_each
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.kernel.arrays import DEVICE
 from ufls_toolkit.simulation.kernel.device_code import ROWS_PER_STATE, device_code
@@ -28,17 +28,9 @@ class DeviceTable(NamedTuple):
     wires: Ints
 
 
-_known: WeakKeyDictionary[Grid, DeviceTable] = WeakKeyDictionary()
-
-
+@once_for_each
 def device_table(grid: Grid) -> DeviceTable:
-    """Made, and compiled, once for a grid."""
-    if grid not in _known:
-        _known[grid] = _made(grid)
-    return _known[grid]
-
-
-def _made(grid: Grid) -> DeviceTable:
+    """Compiles what it must."""
     tables, constants, wires, per_second = [], np.zeros(0), np.zeros(0, np.int64), stiffness(grid)
     for wired in grid.wiring.groups:
         form, own = wired.group.form, wired.group.constants

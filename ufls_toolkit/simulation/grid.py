@@ -21,7 +21,7 @@ from ufls_toolkit.scenario.plants import plants, step_ups
 from ufls_toolkit.simulation.kernel.arrays import UNIT
 from ufls_toolkit.simulation.wiring import SOURCES, Wiring
 
-_INFINITE_S = 1e9
+INFINITE_BUS_S = 1e9  # a finite inertia for it
 _USUAL_BAND_PU = (0.95, 1.05)
 _LEAST_ROOM_PU = 0.02  # for a study whose own limit lies within that band
 _ROUNDING = 1e-9
@@ -106,7 +106,7 @@ class Grid:
         table["p"], table["q"] = wiring.signal("p", rows), wiring.signal("q", rows)
         table["angle"] = np.where([g.sets_voltage for g in own], wiring.signal("angle", rows), -1)
         table["angle0"] = wiring.start[table["angle"]]
-        table["inertia"] = np.minimum([g.inertia_s for g in own], _INFINITE_S) * table["rating"]
+        table["inertia"] = np.minimum([g.inertia_s for g in own], INFINITE_BUS_S) * table["rating"]
         y = np.array([g.admittance_pu for g in own], dtype=complex) * table["rating"]
         table["g"], table["b"] = y.real, y.imag
         table["trips_on_slip"] = np.isin(rows, np.flatnonzero(self.case.generators.get(TRIPS_ON_SLIP, [])))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ufls_toolkit.devices.loads.shunt import Shunt
 from ufls_toolkit.devices.units import Generator, add_device, unbuilt
 from ufls_toolkit.model.case import Case, Complexes, Floats, Ints, labels
 from ufls_toolkit.model.dyr import DyrRecord
+from ufls_toolkit.model.memo import once_for_each
 from ufls_toolkit.model.roles import load_model
 from ufls_toolkit.model.study import Simulation
 from ufls_toolkit.powerflow.network import phasors, terminal_rows
@@ -56,17 +56,8 @@ class _Added(NamedTuple):
     feeder: int
 
 
-_known: WeakKeyDictionary[Case, Equipment] = WeakKeyDictionary()
-
-
+@once_for_each
 def equipment_of(case: Case) -> Equipment:
-    """A case is traced once."""
-    if case not in _known:
-        _known[case] = _traced(case)
-    return _known[case]
-
-
-def _traced(case: Case) -> Equipment:
     units, generators = case.generators, generators_of(case)
     on_loads, plain_mva = list(_on_loads(case)), case.net_demand()
     for each in on_loads:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 from enum import Enum
-from weakref import WeakKeyDictionary
 
 from ufls_toolkit.devices.library import LAYOUTS, MODELS, role_of, wrong_length
 from ufls_toolkit.devices.units import DRIVES
@@ -13,6 +12,7 @@ from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.case import Baseload, Case
 from ufls_toolkit.model.dyr import CHECK_EVERY_VALUE, DyrRecord
 from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.memo import once_for_each
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.roles import UNIT_RELAYS, Role, is_of_loads, load_model
 from ufls_toolkit.model.scopes import wildcard_notes
@@ -59,14 +59,10 @@ _UNKNOWN = {
 }
 
 
-_plain: WeakKeyDictionary[Case, tuple[DyrRecord, ...]] = WeakKeyDictionary()
-
-
+@once_for_each
 def plain_of(case: Case) -> tuple[DyrRecord, ...]:
     """A case's plain records: each time the same objects, so that a record can be told from its twin."""
-    if case not in _plain:
-        _plain[case] = plain_records(case.dyr)
-    return _plain[case]
+    return plain_records(case.dyr)
 
 
 def standing_records(records: Iterable[DyrRecord]) -> dict[tuple[int, str], Records]:
