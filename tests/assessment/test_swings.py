@@ -10,22 +10,25 @@ from weak_grids import grid, said
 
 from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.swings import growing_swings
+from ufls_toolkit.design.search.options import Objective
+from ufls_toolkit.design.search.violations import violations
 from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.export.headline import headline
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Trip
+from ufls_toolkit.simulation.experiment import Shedding
 
 H_S = 4.0
 
 
 @cache
-def replayed(damping):
+def replayed(damping, **limits):
     """Three classical machines in a row, whose swings grow as exp(-D t / 4 H), and a small one to lose."""
     units = [(1, 100.0, 300.0), (2, 100.0, 200.0), (3, 50.0, 100.0), (3, 10.0, 20.0)]
     case = grid(units, [(2, 260.0, 0.0)], [(1, 2, 0.1), (2, 3, 0.2)])
     machines = [make_record(r.bus, "GENCLS", r.id, H=H_S, D=damping) for r in case.dyr if r.model == "GENROU"]
     governors = [make_record(r.bus, "TGOV1", r.id, T1=5.0, T2=1.0, T3=1.0) for r in case.dyr if r.model == "TGOV1"]
-    study = {"criteria": {"duration_s": 30}, "solver": {"replay": False}}
+    study = {"criteria": {"duration_s": 30, **limits}, "solver": {"replay": False}}
     setup = setup_of(replace(case, dyr=(*machines, *governors)), "3:2", **study)
     return setup, replay_on(setup, Scheme())
 
@@ -36,6 +39,15 @@ def test_a_growing_swing_is_a_warning_and_a_condition():
     assert result.passed and swing.unit == "3:1" and said(result, str(swing))
     assert swing.last_hz / swing.first_hz == pytest.approx(np.exp(0.5 * swing.over_s / (4 * H_S)), rel=0.1)
     assert all(words in headline(result).conditions[0] for words in ("unit 3:2", "unit 3:1", "Hz", "damping"))
+
+
+def test_a_limit_that_a_wide_swing_breaks_is_a_matter_for_measures_and_a_calm_miss_is_not():
+    for damping, kinds in ((-2.6, ["swing"]), (5.0, [])):
+        setup, _ = replayed(damping, settling_min_hz=59.99)
+        (outcome,) = setup.simulator.outcomes([(setup.events[0], Shedding.of(setup.grid, Scheme()))])
+        verdict = setup.simulator.verdict(outcome)
+        assert not (verdict.passed or verdict.failure)
+        assert [own.place[0] for own in violations(setup.simulator, Objective(), outcome, verdict)] == kinds
 
 
 def found_with(setup, scenario, **changes):

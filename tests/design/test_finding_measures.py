@@ -1,8 +1,17 @@
 """The design proposes measures only where load shedding alone cannot pass, and only where they act."""
 
-from weak_grids import grid, judged, planning, said
+from weak_grids import grid, hub_and_pocket, judged, planning, said
 
 import ufls_toolkit as ufls
+from ufls_toolkit.assessment.blocks import Arming
+from ufls_toolkit.assessment.clock import Clock
+from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.design.measures.finder import Finder
+from ufls_toolkit.design.robust import RobustSearch
+from ufls_toolkit.design.search.options import DEFAULT
+from ufls_toolkit.design.working_set import WorkingSet
+from ufls_toolkit.model.measure import Measure
+from ufls_toolkit.model.notes import silent
 
 BESIDE_A_CAPACITOR = ((20.0, 25.0), (300.0, 180.0), 0.15, 250.0)
 
@@ -49,3 +58,24 @@ def test_ctrl_c_while_the_measures_are_checked_keeps_the_design_and_all_its_meas
     result = ufls.design_scheme(two_pockets(BESIDE_A_CAPACITOR), study=study, progress=press)
     assert result.scheme.blocks and any(measure.at for measure in result.proposed)
     assert result.fresh.runs == 12 and said(result, "Ctrl-C cut the search short")
+
+
+def test_measures_after_which_a_contingency_fails_are_taken_back_and_not_tried_again():
+    study = planning(draws=12, criteria={"duration_s": 20}, planning={"imbalance": 0.15})
+    setup = Setup.of(hub_and_pocket((20.0, 30.0), (100.0, 20.0), 0.02), study)
+    at_once = Measure(kind="undervoltage shedding", at="1", undervoltage_pu=0.999, fraction=1.0, pickup_s=0.0)
+    sheds_everything = {(at_once.kind, "1"): at_once}
+
+    class Meddling(Finder):
+        offers = 0
+
+        def extended(self, places, *_):
+            self.offers += 1
+            return sheds_everything if self.offers == 1 else places
+
+    never_clear = DEFAULT._replace(loop=DEFAULT.loop._replace(clear_share=-1.0, rounds=3, least_trial_draws=12))
+    finder, working_set = Meddling(setup, silent), WorkingSet(setup, never_clear, silent)
+    loop = RobustSearch(setup, working_set, never_clear, Clock(), silent, finder=finder)
+    made = loop.rounds(Arming.of(setup.blocks.nothing()))
+    assert finder.offers > 1 and made.check.is_fresh and made.measures == loop.measures == {}
+    assert finder.refused == {"undervoltage shedding"}

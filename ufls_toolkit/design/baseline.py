@@ -28,6 +28,7 @@ _POPULATION, _GENERATIONS = 3, 15  # the first for each variable
 _MOVES, _TRANSFER_ODDS = 2000, 0.3
 _SMALLEST_MOVE = 0.003  # of the box
 _HEAT = 0.005  # at first, of the mean loss
+_CLEAR_SHARE, _ROUNDS = 0.5, 5  # a round makes a ladder safer and dearer, so stopping sooner favours the baseline
 
 
 class _Ladders:
@@ -106,7 +107,9 @@ def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:
     # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
     own = search.options.trust_region
     patient = own._replace(idle_steps=(max(own.idle_steps),) * 2, restart_blocks=0)
-    search = replace(search, options=search.options._replace(trust_region=patient), minimiser=even_step, in_field=None)
+    loop = search.options.loop._replace(clear_share=_CLEAR_SHARE, rounds=_ROUNDS)
+    options = search.options._replace(trust_region=patient, loop=loop)
+    search = replace(search, options=options, minimiser=even_step, in_field=None)
     search = replace(search, progress=lambda text: progress(f"baseline: {text}"), replays=None)
     found = search.rounds(Arming.of(search.setup.blocks.nothing()))
     scheme = search.setup.blocks.scheme(*found.arming)

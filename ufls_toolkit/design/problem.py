@@ -8,6 +8,7 @@ The variables are the settings of the blocks. The constraints enter the merit as
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,6 +36,7 @@ class Loss(NamedTuple):
     event: Event
     weight: float = 1.0
     required: bool = True
+    priority: float = 1.0  # times the penalty for a miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,8 @@ class Problem:
 
     def limits_missed(self, runs: Sequence[ExactRun]) -> float:
         """The penalty for frequency, voltage and angle."""
-        each = [miss_price.py_func(self.prices, run.margin_hz, run.violation_hz) for run in self._required(runs)]
+        each = [miss_price.py_func(self.prices, run.margin_hz, run.violation_hz) for run in runs]
+        each = [price * loss.required * loss.priority for price, loss in zip(each, self.losses, strict=True)]
         return float(sum(each) + failing_price.py_func(self.prices, np.count_nonzero(each)))
 
     def quotas_missed(self, arming: Arming) -> float:
@@ -144,6 +147,18 @@ class Problem:
         return [
             self.candidate(own, tuple(runs[j][loss.event] for loss in self.losses)) for j, own in enumerate(armings)
         ]
+
+    def evaluate_step(self, centre: Candidate, armings: Sequence[Arming], failed: Counter[Event]) -> list[Candidate]:
+        """A lone proposal is first run where it is likeliest to fail. If it does, and is no better than the centre
+        there, it is refused at once: the centre's runs then stand in for the rest."""
+        count = self.options.trust_region.first_runs
+        if len(armings) != 1 or not 0 < 2 * count < len(self.losses):
+            return self.evaluate(armings)
+        ranked = sorted(self._required(centre.runs), key=lambda r: (r.assessment.passed, -failed[r.event], r.margin_hz))
+        (partly,) = self.evaluate(armings, [run for run in centre.runs if run not in ranked[:count]])
+        if partly.failing and partly.penalty >= centre.penalty and partly.merit > centre.merit:
+            return [partly]
+        return self.evaluate(armings, [run for run in partly.runs if run.arming is armings[0]])
 
     def distance_mw(self, one: Arming, other: Arming) -> float:
         """The trust region's norm: the MW armed or disarmed, and a share of those whose settings move."""

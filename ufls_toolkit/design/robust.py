@@ -31,8 +31,15 @@ class Attempt(NamedTuple):
     check: Check
 
     @property
-    def rank(self) -> tuple[bool, float, int]:
-        return self.check.holds, self.top, -len(self.check.failing)
+    def rank(self) -> tuple[bool, float, bool, bool, float]:
+        """A failing contingency is worse than any share of failing draws."""
+        check, only_draws_fail = self.check, all(trial.event.errors for trial in self.check.failing)
+        return check.holds, self.top, only_draws_fail, check.is_fresh, -len(check.failing) / max(len(check.trials), 1)
+
+
+def _best(attempts: Sequence[Attempt]) -> Attempt:
+    """Of equals, the last."""
+    return max(reversed(attempts), key=lambda attempt: attempt.rank)
 
 
 @dataclass
@@ -78,20 +85,23 @@ class RobustSearch:
         attempts = []
         for _ in range(self.options.loop.rounds):
             found = self._searched(start, effort)
-            if not found.passed or self.clock.is_up():
+            if not (found.passed or self.working_set.gives_up(found, self.setup)) or self.clock.is_up():
                 attempts.append(self._kept(found, Check(found.trials)))
-                break
+                if not self._takes_measures_back(best := _best(attempts)):
+                    break
+                start = best.arming
+                continue
             check = self.working_set.check(self.setup, self.setup.blocks.scheme(*found.arming))
             attempts.append(self._kept(found, check))
             if (check.is_clear and not self._needs_more_room(found)) or self.clock.is_up():
                 break
             violators = self.working_set.add_worst(check, self.problem.prices.aim_hz)
-            # Where there are measures already, a few more places cost far less than the load that a search would shed.
-            has_more = self._more_measures(found, violators if self.measures else [], check)
+            # A few more places for a measure in use cost far less than the load that a search would shed.
+            has_more = self._more_measures(found, violators, check, new_kinds=False)
             if not (violators or has_more or check.is_clear):
                 break
             start, effort = found.arming if has_more else found, self.options.loop.later_effort
-        return max(reversed(attempts), key=lambda attempt: attempt.rank)
+        return _best(attempts)
 
     def _searched(self, start: Arming | Candidate, effort: float) -> Candidate:
         """What it leaves failing gets measures, or else is given up if it is little."""
@@ -110,21 +120,30 @@ class RobustSearch:
         return found
 
     def _kept(self, found: Candidate, check: Check) -> Attempt:
-        """Of attempts that do not hold, the last for the whole range is kept."""
-        new, old = Attempt(found.arming, self.measures, self.working_set.top, check), self.kept
-        if old is None or (new.rank >= old.rank if old.check.holds or check.holds else new.top == old.top):
-            self.kept = new
+        new = Attempt(found.arming, self.measures, self.working_set.top, check)
+        self.kept = _best([*filter(None, [self.kept]), new])
         return new
 
-    def _more_measures(self, found: Candidate, failing: Sequence[Trial], check: Check) -> bool:
+    def _more_measures(self, found: Candidate, failing: Sequence[Trial], check: Check, new_kinds: bool = True) -> bool:
         if not self.finder or self.clock.is_up():
             return False
-        scheme, before = self.setup.blocks.scheme(*found.arming), self.measures
-        self.measures = self.finder.extended(before, scheme, failing, check.trials, check.beyond)
-        if self.measures != before:
-            self.setup, self.working_set.given_up = self.finder.setup_with(self.measures), set()
-            del self.problem
-        return self.measures != before
+        scheme = self.setup.blocks.scheme(*found.arming)
+        return self._takes(self.finder.extended(self.measures, scheme, failing, check.trials, check.beyond, new_kinds))
+
+    def _takes_measures_back(self, best: Attempt) -> bool:
+        """Those that were added after a better attempt have done harm."""
+        if not (self.finder and best.check.is_fresh) or self.clock.is_up():
+            return False
+        self.finder.refuse(self.measures, best.measures)
+        return self._takes(best.measures)
+
+    def _takes(self, measures: Places) -> bool:
+        """Whether they are new."""
+        if not self.finder or measures == self.measures:
+            return False
+        self.measures, self.setup = measures, self.finder.setup_with(measures)
+        del self.problem
+        return True
 
     def _needs_more_room(self, found: Candidate) -> bool:
         """Whether ANDES fails a run that the simulator passes. The floor is then raised."""

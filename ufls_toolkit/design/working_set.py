@@ -19,9 +19,10 @@ from ufls_toolkit.model.scheme import Scheme
 
 
 class Check(NamedTuple):
-    """A design on losses that it was not made for."""
+    """A design on some losses."""
 
     trials: list[Trial]
+    is_fresh: bool = False  # it was not made for them
     holds: bool = False  # by the study's rules
     is_clear: bool = False  # of them, so that more rounds are needless
     reach: float = 0.0  # the imbalance up to which it would hold
@@ -72,16 +73,18 @@ class WorkingSet:
         count = int(min(count, max(options.most_draws * tests.planning.draws, options.most_added)))
         kinds = tests.listed.within(self.top)
         largest = sorted((event for event in kinds if kinds[event] != "deficit"), key=lambda event: -event.lost_mw)
-        top_deficit = next(iter(kinds))
+        top_deficit, priority = next(iter(kinds)), options.contingency_priority
         widest = tests.sample.spread(self.widest, count, tests.practice_random())
         hard = tests.sample.corners(self.top, int(options.hard_share * count), tests.practice_random())
         # Losses above a narrower range stay in, so that a scheme which cannot hold them all holds those that it can.
         found = {event: Loss(event, options.added_weight, False) for event in (*hard, *widest)}
         for event in (top_deficit, *largest[: options.largest_contingencies], *self.added):
-            found[event] = Loss(event, options.added_weight, tests.listed.imbalance(event) < self.top + STEP / 2)
+            is_within = tests.listed.imbalance(event) < self.top + STEP / 2
+            found[event] = Loss(event, options.added_weight, is_within, 1.0 if event.errors else priority)
         found |= {event: Loss(event) for event in tests.sample.spread(self.top, count, tests.practice_random())}
         beyond = setup.screen.set_aside(found)
         kept = (loss._replace(required=loss.required and event not in self.given_up) for event, loss in found.items())
+        own = [loss._replace(priority=priority) for loss in own]
         return [*own, *(loss for loss in kept if loss.event not in beyond)] or [Loss(top_deficit, required=False)]
 
     def check(self, setup: Setup, scheme: Scheme) -> Check:
@@ -91,7 +94,7 @@ class WorkingSet:
             drawn = (*self.further, *setup.further_losses(self._checks))
             self.further = list({event.generators: event for event in drawn}.values())
             trials = setup.simulator.trials(scheme, [event for event in self.further if event not in self.given_up])
-            return Check(trials, holds=True, is_clear=all(trial.assessment.passed for trial in trials))
+            return Check(trials, is_fresh=True, holds=True, is_clear=all(trial.assessment.passed for trial in trials))
         tests, options = self._tests.on(setup), self._options
         times = next((times for buses, times in options.trial_tests if len(setup.grid.buses) <= buses), 1)
         count = max(times * tests.planning.draws, options.least_trial_draws)
@@ -101,8 +104,10 @@ class WorkingSet:
         beyond = () if holds else (contingencies[0].beyond, *fresh.set_aside)
         return Check(
             [*(Trial(each.event, each.assessment) for each in contingencies if not each.beyond), *fresh.trials],
-            holds,
-            holds and len(fresh.failing) <= options.clear_share * ((1 - tests.planning.pass_share) * count + 1),
-            self.top if holds else reach(tests, contingencies, fresh, options.mendable_share / 3),
-            tuple(each.event for each in beyond if each and each.event.deficit),
+            is_fresh=True,
+            holds=holds,
+            is_clear=holds
+            and len(fresh.failing) <= options.clear_share * ((1 - tests.planning.pass_share) * count + 1),
+            reach=self.top if holds else reach(tests, contingencies, fresh, options.mendable_share / 3),
+            beyond=tuple(each.event for each in beyond if each and each.event.deficit),
         )

@@ -10,6 +10,8 @@ import numpy as np
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind
 
+_LASTING_SWING_HZ, _LATE_SHARE = 0.2, 0.75  # between any two buses, after this share of a run
+
 LONG_RUN_S = 60.0
 """Governors and slow stages have acted by then."""
 
@@ -127,6 +129,7 @@ class Assessment:
     settling_hz: float
     shed_mw: float
     failure: Failure | None = None
+    late_spread_hz: float = 0.0  # the widest gap between any two buses, late in the run
 
     @property
     def passed(self) -> bool:
@@ -159,6 +162,11 @@ class Assessment:
         if self.failure:
             return self.failure.in_voltage_or_angle
         return any(m.limit == "load voltage" and m.margin < 0 for m in self.margins)
+
+    @property
+    def fails_in_a_swing(self) -> bool:
+        """Whether it breaks a limit while the machines still swing widely. No setting mends that."""
+        return not (self.failure or self.passed) and self.late_spread_hz > _LASTING_SWING_HZ
 
     @property
     def reason(self) -> str:
@@ -196,4 +204,5 @@ def assess(run: Envelope, criteria: Criteria, event_s: float) -> Assessment:
         least -= credit
         margins.append(Margin("load voltage", v - least, v, least, bus, float(time[-1]), "pu"))
     settling = low if low.margin <= high.margin else high
-    return Assessment(tuple(margins), float(run.low_hz.min()), settling.value, run.shed_mw, failure)
+    spread_hz = float((run.high_hz - run.low_hz)[time >= _LATE_SHARE * time[-1]].max())
+    return Assessment(tuple(margins), float(run.low_hz.min()), settling.value, run.shed_mw, failure, spread_hz)

@@ -18,7 +18,7 @@ from ufls_toolkit.design.search.options import Objective
 from ufls_toolkit.design.search.violations import Violation, violations
 from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
-from ufls_toolkit.model.measure import Measure
+from ufls_toolkit.model.measure import Kind, Measure
 from ufls_toolkit.model.notes import Progress, evenly
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.scenario.measures.apply import with_measures
@@ -35,25 +35,14 @@ _SHORT_ENOUGH = 1.5  # times a list that is known to be too short
 _PROBED_FAILING = 20
 _SOUND_RUNS = 4  # of all sizes, and as many again with the lowest voltage at a load
 _MOSTLY_SHARE = 0.2
-_SWING_HZ, _LATE_SHARE = 0.2, 0.75  # between any two buses, after this share of a run
 _MANY_PLACES = 12  # where so many units need a harmless measure, the next losses would need it at the others
 _TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
 
 
 def _in_voltage_or_angle(trial: Trial) -> bool:
     found = trial.assessment
-    return found.collapsed or (
-        not found.failure and any(m.limit == "volts per hertz" and m.margin < 0 for m in found.margins)
-    )
-
-
-def _ailments(simulator: Simulator, outcome: Outcome) -> list[Violation]:
-    """A frequency limit that is broken by a swing which does not die out is a matter of angle: no setting mends it."""
-    verdict, run, prices = simulator.verdict(outcome), outcome.envelope, Objective()
-    found, late = list(violations(simulator, prices, outcome, verdict)), run.time_s > _LATE_SHARE * run.time_s[-1]
-    if not (found or verdict.passed) and (run.high_hz - run.low_hz)[late].max() > _SWING_HZ:
-        return [Violation(("angle", 0), float(run.time_s[-1]), prices.voltage_limit_hz)]
-    return found
+    overfluxed = any(margin.limit == "volts per hertz" and margin.margin < 0 for margin in found.margins)
+    return found.collapsed or found.fails_in_a_swing or (overfluxed and not found.failure)
 
 
 def _load_voltage_margin_pu(trial: Trial) -> float:
@@ -106,6 +95,11 @@ class Finder:
         self._last: tuple[tuple[Measure, ...], Setup] = (), setup
         self._probed: list[Event] = []
         """The losses on which measures were found."""
+        self.refused: set[Kind] = set()
+
+    def refuse(self, harmful: Places, better: Places) -> None:
+        """No kind in which these differ is extended again."""
+        self.refused |= {kind for (kind, _), _ in harmful.items() - better.items()}
 
     def setup_with(self, places: Places) -> Setup:
         base, measures = self._setup, merged(places)
@@ -114,31 +108,39 @@ class Finder:
         return self._last[1] if places else base
 
     def _simulator(self, places: Places) -> Simulator:
-        base = self._setup
-        return (
-            Simulator(Grid(with_measures(base.case, merged(places)), base.study), base.criteria, base.run_count)
-            if places
-            else base.simulator
-        )
+        """Less work than a whole setup, for measures that are only tried."""
+        base, measures = self._setup, merged(places)
+        if not places or measures == self._last[0]:
+            return self.setup_with(places).simulator
+        return Simulator(Grid(with_measures(base.case, measures), base.study), base.criteria, base.run_count)
 
     def _tried(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> _Tried:
         simulator = self._simulator(places)
         shedding = Shedding.of(simulator.grid, scheme)
         outcomes = list(simulator.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
-        return _Tried(places, outcomes, [_ailments(simulator, run) for run in outcomes])
+        found = [list(violations(simulator, Objective(), run, simulator.verdict(run))) for run in outcomes]
+        return _Tried(places, outcomes, found)
 
     def extended(
-        self, places: Places, scheme: Scheme, failing: Sequence[Trial], others: Sequence[Trial], beyond: Sequence[Event]
+        self,
+        places: Places,
+        scheme: Scheme,
+        failing: Sequence[Trial],
+        others: Sequence[Trial],
+        beyond: Sequence[Event],
+        new_kinds: bool = True,
     ) -> Places:
         """These measures, and more if they mend some of the losses that fail in voltage or angle under these settings,
-        or some that are beyond load shedding. The other losses show what harm a measure does."""
+        or some that are beyond load shedding. The other losses show what harm a measure does. Without `new_kinds`
+        the lists only grow, unless a loss is beyond load shedding."""
         setup, ailing = self._setup, [*(trial.event for trial in failing if _in_voltage_or_angle(trial)), *beyond]
-        ailing = ailing or [trial.event for trial in failing]  # a run shows whether a swing is the cause
-        if not ailing:
+        in_use = {kind for kind, _ in places}
+        remedies = [r for r in REMEDIES if r.kind not in self.refused and (new_kinds or beyond or r.kind in in_use)]
+        if not (ailing and remedies):
             return places
         ailing.sort(key=lambda event: event.lost_mw)
         if len(ailing) > _MOSTLY_SHARE * len(others):  # the search has been pulled about, so its design is no guide
-            imbalance = ailing[-1].lost_mw / setup.case.gross_demand().real.clip(0).sum()
+            imbalance = ailing[-1].lost_mw / setup.case.whole_load_mw()
             scheme = usual_ladder(setup.blocks, setup.criteria, imbalance)
         passing = sorted((trial for trial in others if trial.assessment.passed), key=_load_voltage_margin_pu)
         by_size = sorted((trial.event for trial in passing), key=lambda event: event.lost_mw)
@@ -147,7 +149,7 @@ class Finder:
         best = self._tried(places, scheme, events)
         for _ in range(_PASSES):
             before = best
-            for remedy in REMEDIES:
+            for remedy in remedies:
                 concerned = best.concerning(remedy)
                 if concerned.score and (found := self._with_remedy(remedy, concerned, scheme)) is not concerned:
                     whole = found if len(found.events) == len(events) else self._tried(found.places, scheme, events)

@@ -45,23 +45,24 @@ class Surrogate:
         self.problem, self.centre = problem, centre
         runs, choices = self._runs(constraints), self._choices(effects)
         self.compiled = CompiledModel(problem.layout.timing, runs, choices, problem.prices)
-        self._offset = centre.merit - merit_terms(self.compiled, self.scratch(), *centre.arming, np.inf, 0.0, True)[2]
+        self._scratch = self.scratch()
+        self._offset = centre.merit - merit_terms(self.compiled, self._scratch, *centre.arming, np.inf, 0.0, True)[2]
 
     def merit(self, arming: Arming) -> float:
         """The centre's, and what the model says that these settings change."""
-        return float(self._offset + merit_terms(self.compiled, self.scratch(), *arming, np.inf, 0.0, False)[2])
+        return float(self._offset + merit_terms(self.compiled, self._scratch, *arming, np.inf, 0.0, False)[2])
 
     def _runs(self, constraints: Sequence[Sequence[Constraint]]) -> arrays.Runs:
         problem, total_weight = self.problem, sum(loss.weight for loss in self.problem.losses)
         rows, own = list[tuple[Floats, ...]](), list[Constraint]()
         each = zip(problem.losses, self.centre.runs, constraints, strict=True)
-        for (event, weight, required), run, known in sorted(each, key=lambda found: found[0].event.lost_mw):
+        for (event, weight, required, priority), run, known in sorted(each, key=lambda found: found[0].event.lost_mw):
             system = problem.setup.simulator.system(event)
             for island in run.islands:
                 own += [constraint._replace(run=len(rows)) for constraint in known if island.buses[constraint.bus]]
                 inertia, damping, pools = problem.layout.governors.after(system, island.buses)
                 sizes = inertia, damping, system.errors.block_mw, event.lost_mw / len(run.islands), island.known_s
-                table = np.array([*sizes, weight / total_weight, required])
+                table = np.array([*sizes, weight / total_weight, required * priority])
                 rows.append((table, pools, island.exact_hz, island.seen_hz, island.room_hz))
         rows += [(rows[-1][0] * (np.arange(len(table)) < arrays.WEIGHT), *rows[-1][1:])] * (-len(rows) % LANES)
         parts = (np.reshape(part, (-1, LANES, *part[0].shape)) for part in zip(*rows, strict=True))

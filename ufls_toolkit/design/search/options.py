@@ -40,6 +40,7 @@ class TrustRegion(NamedTuple):
     idle_failing: int = 5  # the same while no design has passed, though
     hopeless_share: float = 0.3  # one ends it where this share of many losses fails
     exact_runs: tuple[int, int] = (64, 16)  # that a step may spend on more proposals than one
+    first_runs: int = 16  # of a lone proposal, on the losses that bind, which may refuse it; 0 runs all at once
     small_size: int = 10_000  # of a problem, in buses times losses
     restart_blocks: int = 20  # with few losses and no more blocks, each load's first block alone is a start too
 
@@ -108,6 +109,7 @@ class Loop(NamedTuple):
     draws_on_one_bus: float = 220.0  # which fall with the fourth root of the buses,
     most_draws: float = 1 / 3  # and are at most this share of the final test's
     hard_share: float = 0.5  # as many again, with errors that lean one way; these may fail, at a price
+    contingency_priority: float = 5.0  # over a draw's: one draw in a hundred may fail, but no contingency
     largest_contingencies: int = 6  # the others join if they fail
     trial_tests: tuple[tuple[int, int], ...] = ((100, 4), (600, 2))  # up to so many buses, so many final tests a round
     least_trial_draws: int = 128

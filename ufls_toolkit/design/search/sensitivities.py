@@ -71,7 +71,7 @@ class BlockEffects:
         """Each becomes a constraint on later designs. A place that is new needs an adjoint pass."""
         runs = [run for candidate in candidates for run in candidate.runs if run.margin_hz > -self._options.far_miss_hz]
         found = sorted(((run, own) for run in runs for own in run.violations), key=lambda pair: pair[1].since_s)
-        latest = {own.place: (run, own) for run, own in found if own.place[0] != "frequency"}
+        latest = {own.place: (run, own) for run, own in found if own.place[0] not in ("frequency", "swing")}
         new = [pair for place, pair in reversed(latest.items()) if place not in self._effects]
         new = new[: min(self._options.new_places, self._options.most_places - len(self._effects))]
         for (run, violation), outcome in zip(new, self._with_snapshots([run for run, _ in new]), strict=True):

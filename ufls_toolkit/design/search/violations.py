@@ -1,4 +1,4 @@
-"""What went wrong in a run beside its frequency limits: a unit out of step, a collapse, a sag, or V/Hz."""
+"""What went wrong in a run beside its frequency limits: a unit out of step, a collapse, a sag, V/Hz, or a swing."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.simulation.experiment import Outcome
 
-Quantity = Literal["angle", "low voltage", "high voltage", "frequency"]
+Quantity = Literal["angle", "low voltage", "high voltage", "frequency", "swing"]
 
 
 class Violation(NamedTuple):
-    place: tuple[Quantity, int]  # with the row of a unit for an angle, and else of a bus
+    place: tuple[Quantity, int]  # with the row of a unit for an angle, of a bus for a voltage, and else 0
     since_s: float
     severity_hz: float
     miss_pu: float | None = None  # unknown for a run that ended early
@@ -36,6 +36,8 @@ def violations(simulator: Simulator, prices: Objective, outcome: Outcome, verdic
             place = "low voltage", int(np.argmax(grid.buses == failure.bus))
         yield Violation(place, since_s, prices.collapse_hz * (2 - since_s / duration_s))
         return
+    if verdict.fails_in_a_swing:
+        yield Violation(("swing", 0), duration_s, prices.voltage_limit_hz)
     levels = iter(simulator.criteria.flux_levels)
     for margin in (margin for margin in verdict.margins if margin.unit != "Hz"):
         level, row = next(levels, 0.0), int(np.argmax(grid.buses == margin.bus))
