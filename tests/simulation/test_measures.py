@@ -9,6 +9,8 @@ from grids import ring
 from replay_cases import LOSS, NO_SCHEME, record, star
 from weak_grids import grid
 
+from ufls_toolkit.assessment.replays import Replays
+from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.model.case import table
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.errors import InputError
@@ -17,6 +19,7 @@ from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.study import ShuntRule, Study
 from ufls_toolkit.powerflow.energised import energised_case
+from ufls_toolkit.powerflow.steady_state import solve_power_flow
 from ufls_toolkit.scenario.dynamics.models import model_notes, model_uses
 from ufls_toolkit.scenario.measures.apply import with_measures
 from ufls_toolkit.scenario.measures.shunts import RULE, with_shunt_rules
@@ -113,7 +116,7 @@ def test_a_reactor_stays_beside_the_capacitor_of_its_name():
     assert ([rule is not None for rule in case.shunts[RULE]], case.notes) == ([False, True], ())
 
 
-def slippers(*ratings_mva):
+def slippers(*ratings_mva, gain=-200.0):
     """Small units that lose their field one after the other, beside 1,400 MVA that keep theirs."""
     case = star(record(1, "GENCLS", H=0.0), x_pu=0.03)
     ids = [str(k + 2) for k in range(len(ratings_mva))]
@@ -121,10 +124,25 @@ def slippers(*ratings_mva):
     units = pd.concat([case.generators.iloc[:2], small], ignore_index=True)
     records = []
     for k, id_ in enumerate(ids):
-        own = record(3, "GENROU", Td10=0.5 + k), record(3, "SEXS", K=-200.0, TATB=1.0, EMIN=0.0)
+        own = record(3, "GENROU", Td10=0.5 + k), record(3, "SEXS", K=gain, TATB=1.0, EMIN=0.0)
         records += [replace(each, id=id_) for each in own]
     buses = case.buses.assign(kind=[3, 2, 2, 1])
     return energised_case(replace(case, buses=buses, generators=units, dyr=(*case.dyr, *records)))
+
+
+def test_the_jump_of_angle_at_the_bare_terminal_of_a_tripped_unit_is_no_nadir():
+    case = slippers(20.0, gain=-8.0)
+    weak = case.branches["x_pu"].where((case.branches[["from_bus", "to_bus"]] != 3).all(axis=1), 3.0)
+    case = energised_case(solve_power_flow(replace(case, branches=case.branches.assign(x_pu=weak)), force=True))
+    study = Study(criteria={"duration_s": 7.0}, disturbance=[{"trip": "2"}])
+    setup = Setup(with_measures(case, [slipping("3")]), study)
+    metered = simulate(setup.case, BIG_LOSS, NO_SCHEME, study, 8.0)
+    (scenario,) = Replays(setup).scenarios(NO_SCHEME, [BIG_LOSS])
+    after = metered.time_s > metered.unit_trips[0][1]
+    assert metered.frequency_hz[after].min() < 59.6 and not scenario.disagreement
+    for run in (scenario.simulated, scenario.replayed):
+        assert run.trajectory.frequency_hz[run.trajectory.time_s > run.trajectory.unit_trips[0][1]].min() > 59.9
+        assert run.assessment.nadir_hz == pytest.approx(run.trajectory.frequency_hz.min(), abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -64,11 +64,24 @@ class Simulator:
         shedding = Shedding.of(self.grid, scheme)
         every = max(round(self.criteria.duration_s * len(self.grid.buses) / _BUS_SECONDS), 1)
         outcomes = self.outcomes([(event, shedding) for event in events], Keep(every))
-        return [Run(outcome.trajectory, self.verdict(outcome)) for outcome in outcomes if outcome.trajectory]
+        return [Run(self._as_counted(own.trajectory), self.verdict(own)) for own in outcomes if own.trajectory]
 
     def judged(self, trajectory: Trajectory, event: Event) -> Run:
         """Another simulator's run with its verdict."""
+        trajectory = self._as_counted(trajectory)
         return Run(trajectory, assess(self.envelope(trajectory, event), self.criteria, self.event_s))
+
+    def _as_counted(self, run: Trajectory) -> Trajectory:
+        """Once its unit has tripped, a bare terminal has the frequency of the next bus."""
+        grid, tripped_s = self.grid, dict(run.unit_trips)
+        if not (rows := [row for row in grid.bare_terminals if grid.unit_names[row] in tripped_s]):
+            return run
+        hz, columns = run.frequency_hz.copy(), {bus: k for k, bus in enumerate(run.buses.tolist())}
+        for row in rows:
+            own, next_ = (columns[grid.buses[bus]] for bus in (grid.wiring.terminals[row], grid.bare_terminals[row]))
+            later = run.time_s > tripped_s[grid.unit_names[row]]
+            hz[later, own] = hz[later, next_]
+        return replace(run, frequency_hz=hz)
 
     def envelope(self, trajectory: Trajectory, event: Event) -> Envelope:
         system = self.system(event)

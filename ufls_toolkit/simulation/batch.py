@@ -151,6 +151,7 @@ class Batch:
             lanes_array(len(grid.units)),
             _lanes([grid.sag_floor_pu * e.system.judged.at_loads for e in self._experiments]),
             lanes_array(1),
+            _lanes([e.system.inside.astype(float) for e in self._experiments]),
         )
 
     def take_snapshots(self, time_s: float) -> None:

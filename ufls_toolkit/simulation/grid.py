@@ -97,6 +97,18 @@ class Grid:
         return step_s / math.ceil(step_s / UNDAMPED_STEP_S - 1e-6) if self.undamped else step_s
 
     @cached_property
+    def bare_terminals(self) -> dict[int, int]:
+        """The units that trip when they slip and are alone at a dead end, each with the row of the next bus. When one
+        trips, its terminal's angle jumps to that bus's, which a meter would take for a deep fall in frequency."""
+        terminals, found = self.wiring.terminals, {}
+        for row in np.flatnonzero(self.case.generators.get(TRIPS_ON_SLIP, [])).tolist():
+            bus = terminals[row]
+            neighbours = np.setdiff1d(self.admittance[[bus]].nonzero()[1], bus)
+            if len(neighbours) == 1 and np.count_nonzero(terminals == bus) == 1 and bus not in self.load_bus:
+                found[row] = int(neighbours[0])
+        return found
+
+    @cached_property
     def units(self) -> np.ndarray:
         """The table of the members that have devices, in their order."""
         wiring, rows = self.wiring, self.modelled
@@ -110,6 +122,7 @@ class Grid:
         y = np.array([g.admittance_pu for g in own], dtype=complex) * table["rating"]
         table["g"], table["b"] = y.real, y.imag
         table["trips_on_slip"] = np.isin(rows, np.flatnonzero(self.case.generators.get(TRIPS_ON_SLIP, [])))
+        table["takes_its_bus"] = np.isin(rows, list(self.bare_terminals))
         return table
 
     @cached_property

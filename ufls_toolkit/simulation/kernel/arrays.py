@@ -20,6 +20,7 @@ UNIT = np.dtype(
         *((name, np.int64) for name in ("device", "bus", "p", "q", "angle")),  # rows; -1 for what it lacks
         *((name, np.float64) for name in ("rating", "g", "b", "inertia", "angle0")),  # on the system base
         ("trips_on_slip", np.int64),  # whether a measure names it for that
+        ("takes_its_bus", np.int64),  # whether the frequency of its bus counts no more once it has tripped
     ]
 )
 """A member of the equipment that has a model."""
@@ -127,6 +128,7 @@ class Records(NamedTuple):
     load_angles: Floats  # the largest of each unit, from its terminal
     sag_floor: Floats  # of each bus: below this voltage a load there sags; 0 where there is none
     sag_began: Floats  # one row: the first tick of the sag that still lasts
+    counted: Floats  # of each bus: 1 while its frequency counts in the envelope
 
 
 class Batch(NamedTuple):

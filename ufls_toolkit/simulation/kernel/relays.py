@@ -109,3 +109,5 @@ def trip_unit(batch: Batch, unit: int, lane: int, time_s: float) -> None:
     if batch.units.share[unit, lane] > 0:
         batch.units.share[unit, lane], batch.units.tripped_s[lane, unit] = 0.0, time_s
         batch.flags[SWITCHED, lane] = batch.flags[LOST_A_UNIT, lane] = 1.0
+        if batch.units.table[unit].takes_its_bus:
+            batch.records.counted[batch.units.table[unit].bus, lane] = 0.0

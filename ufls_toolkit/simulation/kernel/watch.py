@@ -23,7 +23,7 @@ def record(batch: Batch, row: int) -> None:
     above_floor, running = spread(0.0), get(batch.flags, RUNNING)
     for bus in range(n):
         above_floor = minimum(above_floor, get(new, bus) - get(records.sag_floor, bus))
-        deviation = where_less(0.0, get(batch.buses.inside, bus), get(new, 2 * n + bus), np.nan)
+        deviation = where_less(0.0, get(records.counted, bus), get(new, 2 * n + bus), np.nan)
         low_bus, high_bus = where_less(deviation, low, bus, low_bus), where_less(high, deviation, bus, high_bus)
         low, high = minimum(low, deviation), maximum(high, deviation)
     for part, value in enumerate((low, low_bus, high, high_bus)):
