@@ -11,6 +11,7 @@ from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import ModelUse, Note, OwnModels
+from ufls_toolkit.model.programme import Programme
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.model.trajectory import Trajectory, end_alike, member_name
@@ -134,6 +135,17 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
+class PointResult:
+    """The scheme at one operating point. `result` is None if the point could not be made, and `problem` says why."""
+
+    name: str
+    origin: str  # its file, or why its hour was chosen
+    result: Result | None
+    problem: str = ""
+    made_case: Case | None = None  # solved, where the toolkit made it or split its loads, and its records need it
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """Settings with their proof. `case` is the energised case: solved, and with the dynamic data that was used."""
 
@@ -161,6 +173,8 @@ class Result:
     proposed: tuple[Measure, ...] = ()  # that the proof needed, and that the study has not accepted
     obstacles: tuple[str, ...] = ()  # why the case cannot be studied at all, each with what to change
     growing_swings: tuple[GrowingSwing, ...] = ()  # the largest first
+    points: tuple[PointResult, ...] = ()  # of a study with several, the command's own case first
+    programme: Programme | None = None  # of a study with feeders
 
     @property
     def measures(self) -> tuple[Measure, ...]:

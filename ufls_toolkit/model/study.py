@@ -16,6 +16,8 @@ from ufls_toolkit.model.section import Factor, Gain, Hertz, Names, NonNegative, 
 MOST_STAGES = 5
 """What one LDS3BL record can hold."""
 
+MOST_FEEDER_STAGES = 15
+
 _LONGEST_RUN_S = 600.0
 _MOST_CHOICES = 8  # of pickup times, and of rates of change; each one multiplies the settings that are searched
 _PROMPT_DELAY_S = 0.5  # 30 cycles at 60 Hz: load that goes later does little to stop a fast fall
@@ -186,11 +188,21 @@ class Stage(Section):
     longest_pickup_s: Annotated[float, Field(gt=0, le=600)] | None = None
     least_share: Share = 0.0  # of the whole load; what this row of a regional table adds to the total of those above
     max_delay_s: Positive | None = None  # pickup and breaker together, of a block that counts towards this row
+    most_total: Share | None = None  # the most at this threshold and above
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sized_by_its_row(cls, given: Any) -> Any:
+        """Feeders have their own sizes, so a row of a table need not give one."""
+        is_row = isinstance(given, dict) and "least_share" in given
+        return {"fraction": given["least_share"]} | given if is_row else given
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.least_share and self.threshold_hz is None:
             raise ValueError("least_share needs the stage's threshold_hz")
+        if self.most_total is not None and not self.least_share:
+            raise ValueError("most_total needs the stage's least_share")
         if self.max_delay_s is not None and not self.least_share:
             raise ValueError("max_delay_s needs the stage's least_share, since it says which blocks count towards that")
         if self.least_share > self.fraction:
@@ -291,6 +303,30 @@ class ShuntRule(Section):
         return self
 
 
+class OperatingPoint(Section):
+    """Another case that the same scheme must hold in. A study file's paths are relative to that file."""
+
+    case: str = Field(min_length=1)
+    dyr: str = ""  # default: the dynamic data of the command's own case
+    name: str = ""  # default: that of its file
+
+
+class Feeders(Section):
+    """The files of a utility's feeders. With them the design gives each feeder a stage, not each load its blocks."""
+
+    table: str = Field(min_length=1)
+    load: str = ""  # each feeder's MW through a year; net MW if there is no file of generation
+    generation: str = ""
+    timezone: str = ""  # of times that give no offset, such as Europe/Dublin
+    date_order: Literal["", "dmy", "mdy"] = ""  # where the dates themselves do not tell
+
+    @model_validator(mode="after")
+    def _generation_beside_load(self) -> Self:
+        if self.generation and not self.load:
+            raise ValueError("a file of generation needs the file of load too")
+        return self
+
+
 class Simulation(Section):
     """How both simulators run. The load triples are the shares of constant impedance, current and power."""
 
@@ -359,6 +395,8 @@ class Study(Section):
     planning: Planning | None = None
     shunt: tuple[ShuntRule, ...] = ()
     measure: tuple[Measure, ...] = ()
+    operating_point: tuple[OperatingPoint, ...] = ()
+    feeders: Feeders | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -386,6 +424,11 @@ class Study(Section):
         """Of two equal ones the later stays, since for one place the later measure wins."""
         return tuple(dict.fromkeys(measures[::-1]))[::-1]
 
+    @property
+    def has_table(self) -> bool:
+        """Whether every stage is a row of a regional table."""
+        return all(stage.least_share for stage in self.stage)
+
     def resolved_criteria(self, nominal_hz: float) -> Criteria:
         """The limits in force. A planning study runs for a minute, whatever its criteria's own length."""
         criteria = self.criteria.resolve(nominal_hz)
@@ -396,8 +439,9 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _stages_fit(self) -> Self:
-        if not 1 <= len(self.stage) <= MOST_STAGES:
-            raise ValueError(f"a study has 1 to {MOST_STAGES} stages, not {len(self.stage)}")
+        if not 1 <= len(self.stage) <= (MOST_FEEDER_STAGES if self.has_table else MOST_STAGES):
+            most = f"{MOST_STAGES} stages, or as a table for [feeders] up to {MOST_FEEDER_STAGES}"
+            raise ValueError(f"a study has 1 to {most}, not {len(self.stage)}")
         if self.relay.rates_hz_s and len(self.stage) > LDSH_STAGES:
             raise ValueError(
                 f"with rates_hz_s a study has at most {LDSH_STAGES} stages, which is what PSS/E's DLSH record holds"
