@@ -318,7 +318,7 @@ class Feeders(Section):
     load: str = ""  # each feeder's MW through a year; net MW if there is no file of generation
     generation: str = ""
     timezone: str = ""  # of times that give no offset, such as Europe/Dublin
-    date_order: Literal["", "dmy", "mdy"] = ""  # where the dates themselves do not tell
+    date_order: Literal["", "dmy", "mdy", "ymd"] = ""  # where the dates themselves do not tell
 
     @model_validator(mode="after")
     def _generation_beside_load(self) -> Self:

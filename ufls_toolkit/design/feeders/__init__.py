@@ -1,0 +1,1 @@
+"""The choice of a stage for each of a utility's feeders."""
