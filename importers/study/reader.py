@@ -5,11 +5,13 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterator, Sequence
 from os import PathLike
+from os.path import isfile
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
+from ufls_toolkit.cases.catalogue import find_case
 from ufls_toolkit.importers.study.loads import read_load_rules
 from ufls_toolkit.importers.study.toml import Place, line_of, parse_toml, plain_key
 from ufls_toolkit.importers.text import read_text, source_file
@@ -17,10 +19,10 @@ from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note
 from ufls_toolkit.model.section import Section
-from ufls_toolkit.model.study import Study
+from ufls_toolkit.model.study import EntryError, Study
 
 LOAD_TABLE = "load_table"
-BUILT_IN = ("planning", "ercot")
+BUILT_IN = ("planning", "ercot", "eu-continental", "eu-nordic", "eu-great-britain", "eu-ireland", "isle-feeders")
 
 
 def _leaves(annotation: Any) -> Iterator[Any]:
@@ -42,7 +44,7 @@ TABLES: dict[str, type[Section]] = {
 }
 _REPEATED = {name for name in TABLES if get_origin(Study.model_fields[name].annotation) is tuple}
 _KEYS = {"": [*Study.model_fields, LOAD_TABLE]} | {name: list(table.model_fields) for name, table in TABLES.items()}
-_TEXT_KEYS = {LOAD_TABLE} | {
+_TEXT_KEYS = {LOAD_TABLE, "caveat"} | {
     key
     for table in TABLES.values()
     for key, field in table.model_fields.items()
@@ -56,12 +58,13 @@ class _Mistake(Exception):
 
 
 def read_studies(paths: Sequence[str | PathLike[str]]) -> tuple[Study, tuple[Note, ...], tuple[SourceFile, ...]]:
-    """Several study files as one. A later file adds to the repeated tables, but for the stages, and its keys win."""
+    """Several study files as one. A later file adds to the repeated tables, but for the stages, and to the caveat.
+    Its other keys win."""
     values: dict[str, Any] = {}
     notes: tuple[Note, ...] = ()
     sources: tuple[SourceFile, ...] = ()
     for path in paths:
-        study, own_notes, own_sources = read_study(path)
+        study, own_notes, own_sources = _read(Path(path), values.get("feeders", {}))
         notes, sources, overridden = notes + own_notes, sources + own_sources, []
         for name, table in study.model_dump(exclude_unset=True).items():
             earlier = values.get(name)
@@ -72,6 +75,8 @@ def read_studies(paths: Sequence[str | PathLike[str]]) -> tuple[Study, tuple[Not
                 overridden.append("stages")
             elif name in _REPEATED - {"stage"}:
                 table = (*(earlier or ()), *table)
+            elif name == "caveat" and earlier:
+                table = earlier if table in earlier else f"{earlier} {table}"
             values[name] = table
         if overridden:
             notes += (Note(f"{Path(path).name} overrides the earlier study's {', '.join(overridden)}.", warning=True),)
@@ -83,20 +88,29 @@ def read_studies(paths: Sequence[str | PathLike[str]]) -> tuple[Study, tuple[Not
 
 def read_study(path: str | PathLike[str]) -> tuple[Study, tuple[Note, ...], tuple[SourceFile, ...]]:
     """The study of a file or a built-in name, what had to be assumed in reading it, and the files that it came from."""
-    path = Path(path)
+    return _read(Path(path), {})
+
+
+def _read(path: Path, earlier_feeders: dict[str, Any]) -> tuple[Study, tuple[Note, ...], tuple[SourceFile, ...]]:
+    """A [feeders] table need not be whole if an earlier file has the rest."""
     if not path.is_file() and (name := str(path).lower()) in BUILT_IN:
-        return read_study(Path(__file__).with_name(f"{name}.toml"))
+        return _read(Path(__file__).with_name(f"{name}.toml"), earlier_feeders)
     if not path.exists() and len(path.parts) == 1 and not path.suffix:
-        raise InputError(f"no such file, and no built-in study; those are {' and '.join(BUILT_IN)}", path)
+        raise InputError(f"no such file, and no built-in study; those are {', '.join(BUILT_IN)}", path)
     text, notes = read_text(path)
     document, mended = parse_toml(text, path, _TEXT_KEYS)
     notes, sources = (*notes, *mended), [source_file(path)]
     try:
         values = _checked(document, Study, ())
         name = values.pop(LOAD_TABLE, None)
+        for index, point in enumerate(values.get("operating_point", ())):
+            point |= _found(path, point, ("operating_point", index), ("case", "dyr"))
+        if (feeders := values.get("feeders")) is not None:
+            files = _found(path, feeders, ("feeders",), ("table", "load", "generation"))
+            values["feeders"] = earlier_feeders | feeders | files
         study = _validated(values)
         if name is not None:
-            table = _beside(path, name)
+            table = _beside(path, name, (LOAD_TABLE,))
             rules, table_notes = read_load_rules(table, len(study.stage))
             study, notes = study.model_copy(update={"load": (*rules, *study.load)}), (*notes, *table_notes)
             sources.append(source_file(table))
@@ -105,13 +119,40 @@ def read_study(path: str | PathLike[str]) -> tuple[Study, tuple[Note, ...], tupl
     return study, notes, tuple(sources)
 
 
-def _beside(study: Path, name: Any) -> Path:
+def _found(study: Path, table: dict[str, Any], place: Place, keys: Sequence[str]) -> dict[str, str]:
+    """The absolute path for each of these keys that names a file. A file goes before a built-in case of its name."""
+    found = {}
+    for key in keys:
+        if (name := table.get(key, "")) == "":
+            continue
+        try:
+            file = _beside(study, name, (*place, key))
+        except _Mistake:
+            if key != "case" or not _is_built_in_case(name):
+                raise
+            found[key] = name.strip()
+        else:
+            found[key] = str(file.parent.resolve() / file.name)  # a link keeps its own name
+    return found
+
+
+def _is_built_in_case(name: Any) -> bool:
+    try:
+        return isinstance(name, str) and bool(find_case(name))
+    except InputError:
+        return False
+
+
+def _beside(study: Path, name: Any, place: Place) -> Path:
+    key = place[-1]
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
-        raise _Mistake((LOAD_TABLE,), f"{LOAD_TABLE} is the name of a csv or xlsx file, in quotes")
-    table = study.parent / name.strip().replace("\\", "/")
-    if not table.is_file():
-        raise _Mistake((LOAD_TABLE,), f"there is no file {table} (the name is relative to the study file)")
-    return table
+        kind = "a file" if key in ("case", "dyr") else "a csv or xlsx file"
+        raise _Mistake(place, f"{key} is the name of {kind}, in quotes")
+    file = study.parent / name.strip().replace("\\", "/")
+    if not isfile(file):  # noqa: PTH113 - Path.is_file raises for a name that is too long
+        other = ", and no built-in case of that name" if key == "case" and not file.suffix else ""
+        raise _Mistake(place, f"there is no file {file} (the name is relative to the study file){other}")
+    return file
 
 
 def _header(table: str) -> str:
@@ -186,10 +227,14 @@ def _validated(values: dict[str, Any]) -> Study:
     try:
         return Study.model_validate(values)
     except ValidationError as failure:
-        error = failure.errors()[0]
+        errors = failure.errors()
+    # A row with no fraction takes its least_share for one, so a wrong share is reported as both.
+    error = next((error for error in errors if error["loc"][-1:] == ("least_share",)), errors[0])
     place, names = error["loc"], [part for part in error["loc"] if isinstance(part, str)]
     cause = error["msg"].removeprefix("Value error, ")
-    if not place:  # the checks across tables are about the stages, a load's fractions or the least pickup
+    if isinstance(entry := error.get("ctx", {}).get("error"), EntryError):
+        raise _Mistake(entry.place, cause)
+    if not place:  # the other checks across tables are about the stages, a load's fractions or the least pickup
         if "min_pickup_s" in cause:
             raise _Mistake(("relay", "min_pickup_s"), cause)
         raise _Mistake(("load" if "more fractions" in cause else "stage",), cause)

@@ -21,6 +21,9 @@ _ASSIGNMENT = re.compile(r"\s*[\"']?([A-Za-z_][\w.-]*)[\"']?\s*=\s*(.*)")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212", '"""\'\' -')
 _LOOSE_NUMBER = re.compile(r"[+-]?(\d*[.,]\d+|\d+\.)")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_WINDOWS_PATH = re.compile(
+    r'((?:^|[{,.])\s*(?:load[_-]table|case|dyr|table|load|generation))\s*=\s*"([^"]*\\[^"]*)"', re.IGNORECASE
+)
 
 
 def plain_key(key: str) -> str:
@@ -30,11 +33,9 @@ def plain_key(key: str) -> str:
 
 def parse_toml(text: str, path: Path, text_keys: Collection[str]) -> tuple[dict[str, Any], tuple[Note, ...]]:
     """The document and a note of what was mended. The values of `text_keys` are text even without quotes."""
-    lines = text.split("\n")
+    # "data\new.csv" is valid TOML, but does not mean what it seems to
+    lines = [_WINDOWS_PATH.sub(_with_plain_backslashes, line) for line in text.split("\n")]
     mended: list[int] = []
-    for index, line in enumerate(lines):  # "data\new.csv" is valid TOML, but does not mean what it seems to
-        if found := re.match(r'\s*(load_table)\s*=\s*"([^"]*\\[^"]*)"', line, re.IGNORECASE):
-            lines[index] = _with_plain_backslashes(found)
     while True:
         try:
             document = tomllib.loads("\n".join(lines))

@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, ufls
 
-from ufls_toolkit.importers.study.reader import TABLES, read_study
+from ufls_toolkit.importers.study.reader import TABLES, read_studies, read_study
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.study import LoadRule, Study
 
 STARTER = (ROOT / "ufls_toolkit" / "export" / "starter.toml").read_text(encoding="utf-8")
 SWITCHED_ON = re.sub(r"(?m)^# ", "", STARTER)
+WITHOUT_FEEDERS = re.sub(r"(?s)\n\[feeders]\n.*?\n\n", "\n", SWITCHED_ON)  # they refuse the starter's mix of stages
+ROW = "[[stage]]\nthreshold_hz = {}\nleast_share = 0.1\n"
 CLEAN = '[[disturbance]]\nname = "Süd"\ntrip = "101,3018"\n[criteria]\nnadir_hz = 58.5\n'
 CLEAN += '[solver]\nmethod = "direct"\nreplay = false\n'
 
@@ -21,6 +23,13 @@ def read(folder, content, table=None):
     if table:
         (folder / "loads.csv").write_text(table)
     return read_study(folder / "study.toml")
+
+
+def touch(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
+    return [str(folder.resolve() / name) for name in names]
 
 
 def test_the_starter_is_the_default_study_and_never_overwrites(tmp_path):
@@ -38,7 +47,10 @@ def test_the_starter_covers_every_field_and_validates_when_switched_on(tmp_path)
     for name, model in TABLES.items():
         tables = document[name] if isinstance(document[name], list) else [document[name]]
         assert {key for table in tables for key in table} == set(model.model_fields), name
-    study = read(tmp_path, SWITCHED_ON, "bus,weight\n5,2\n")[0]
+    touch(tmp_path, "light.raw", "light.dyr", "feeders.csv", "load.csv", "generation.csv")
+    with_feeders = re.sub(r"(?m)^(least_share|most_total|max_delay_s) .*", "", SWITCHED_ON)
+    assert read(tmp_path, with_feeders, "bus,weight\n5,2\n")[0].feeders.date_order == "dmy"
+    study = read(tmp_path, WITHOUT_FEEDERS, "bus,weight\n5,2\n")[0]
     assert len(study.stage) == 5 and study.criteria.resolve(60).settling_min_hz == 59.5
 
 
@@ -83,11 +95,72 @@ def test_a_file_as_people_save_it_equals_the_clean_one(tmp_path, content):
         ("criteria = 'prc-006'", "line 1: criteria is a table: write [criteria], and below it name = ..."),
         ('\nload_table = "data\\new.csv"', "new.csv (the name is relative"),
         ("[criteria\n", "line 1: not valid TOML"),
+        ("[[operating_point]]\ncase = 'isle'\n[[operating_point]]\ncase = 'no.raw'", "line 4: there is no file"),
+        ("[[operating_point]]\ncase = 'ilse'", "and no built-in case of that name"),
+        ("[[operating_point]]\ncase = 'isle'\ndyr = 'isle'", "line 3: there is no file"),
+        ("[[operating_point]]\ncase = 3", "line 2: case is the name of a file"),
+        (f"[[operating_point]]\ncase = '{'x' * 300}'", "line 2: there is no file"),
+        ("[[operating_point]]\ncase = 'isle'\n" * 2, "line 4: two operating points are called 'isle'"),
+        ("[feeders]\ntable = 'study.toml'\nload = 'no.csv'", "line 3: there is no file"),
+        ("[feeders]\nload = 'study.toml'", "line 1: [feeders] table is missing"),
+        (ROW.format(59) + "most_total = 0.05", "line 4: stage 1 has a most_total of 0.05, below its least total"),
+        (ROW.format(59) + ROW.format(58) + "most_total = 0.15", "line 7: stage 2 has a most_total of 0.15, below"),
+        (ROW.format(58) + "most_total = 0.15\n" + ROW.format(59), "line 4: stage 1 has a most_total of 0.15, below"),
+        (ROW.format(59).replace("0.1", "10"), "line 3: [[stage]] least_share: should be less than"),
+        (ROW.format(59) + "[[stage]]\nfraction = 0.1\n[feeders]\ntable = 'study.toml'", "line 4: stage 2 has no least"),
     ],
 )
 def test_an_error_names_line_and_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"study\.toml, .*{re.escape(message)}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("slash", ["/", "\\", "\\\\"])
+def test_paths_are_relative_to_the_study_file_and_become_absolute(tmp_path, monkeypatch, slash):
+    files = touch(tmp_path, "in/night.raw", "in/units.dyr", "in/table.csv", "in/net.csv", "in/roofs.csv")
+    text = 'operating_point = [{case = "../in/night.raw", dyr = "../in/units.dyr"}, {case = "wscc9"}]\n[feeders]\n'
+    text += 'table = "../in/table.csv" # today\nload = "../in/net.csv"\nGeneration = "../in/roofs.csv"\n'
+    (tmp_path / "studies").mkdir()
+    (tmp_path / "studies" / "study.toml").write_text(text.replace("/", slash))
+    monkeypatch.chdir(tmp_path)
+    study, notes, _ = read_study("studies/study.toml")
+    (night, named), feeders = study.operating_point, study.feeders
+    assert [night.case, night.dyr, feeders.table, feeders.load, feeders.generation] == files
+    assert (night.label, named.case, named.dyr, notes) == ("night", "wscc9", "", ())
+
+
+def test_a_file_goes_before_the_built_in_case_of_its_name(tmp_path):
+    (file,) = touch(tmp_path, "isle")
+    assert read(tmp_path, "[[operating_point]]\ncase = 'isle'")[0].operating_point[0].case == file
+
+
+def test_operating_points_from_files_of_one_name_need_names_of_their_own(tmp_path):
+    touch(tmp_path, "2025/light.raw", "2026/Light.raw")
+    text = "[[operating_point]]\ncase = '2025/light.raw'\n[[operating_point]]\ncase = '2026/Light.raw'\n"
+    with pytest.raises(InputError, match="line 4: two operating points are called 'Light'"):
+        read(tmp_path, text)
+    assert [point.label for point in read(tmp_path, text + "name = 2026")[0].operating_point] == ["light", "2026"]
+    with pytest.raises(InputError, match="together with the earlier study files, two operating points"):
+        read_studies([tmp_path / "study.toml"] * 2)
+
+
+def test_a_later_file_overrides_single_keys_of_feeders_and_adds_its_caveat(tmp_path):
+    table, _, _, later_load = touch(tmp_path, "a/table.csv", "a/load.csv", "a/sun.csv", "b/load.csv")
+    first, second = tmp_path / "a" / "first.toml", tmp_path / "b" / "second.toml"
+    first.write_text("caveat = 'One.'\n[feeders]\ntable = 'table.csv'\nload = 'load.csv'\ngeneration = 'sun.csv'")
+    second.write_text("caveat = 'Two.'\n[feeders]\nload = 'load.csv'\ngeneration = ''")
+    study, notes, _ = read_studies([first, second])
+    assert (study.feeders.table, study.feeders.load, study.feeders.generation) == (table, later_load, "")
+    assert study.caveat == "One. Two."
+    assert [note.text for note in notes] == [
+        "second.toml overrides the earlier study's feeders.load, feeders.generation."
+    ]
+
+
+def test_rows_need_no_fraction_and_a_slow_row_adds_nothing_to_a_prompt_rows_least(tmp_path):
+    slow, prompt = ROW.format(59.5) + "pickup_s = 90\n", ROW.format(59) + "most_total = 0.1\n"
+    study = read(tmp_path, f"extends = 'planning'\n[feeders]\ntable = 'study.toml'\n{slow}{prompt}")[0]
+    assert study.has_table and [stage.fraction for stage in study.stage] == [0.1, 0.1]
 
 
 def test_a_load_table_becomes_rules_before_the_files_own(tmp_path):
@@ -118,7 +191,8 @@ def test_a_wrong_load_table_is_refused(tmp_path, table, message):
 
 @given(st.data())
 def test_a_damaged_study_is_read_or_refused(tmp_path_factory, draw):
-    lines = [line for line in SWITCHED_ON.splitlines() if line and not line.startswith(("#", "load_table"))]
+    touch(tmp_path_factory.getbasetemp(), "light.raw", "light.dyr")
+    lines = [line for line in WITHOUT_FEEDERS.splitlines() if line and not line.startswith(("#", "load_table"))]
     row = draw.draw(st.integers(0, len(lines) - 1))
     odd = st.sampled_from(["[]", "{}", "[[1]]", "1979-05-27", "-1", "''", "[{a=1}]", "1e999"]) | st.text(max_size=5)
     lines[row] = lines[row].partition("=")[0] + "=" + draw.draw(odd)

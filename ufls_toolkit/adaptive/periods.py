@@ -54,8 +54,9 @@ def judge_version(study: Study) -> str:
 
 
 def study_digest(study: Study) -> str:
-    """Of a study and its judge. Keys at their defaults are left out, as a case's columns are."""
-    values = json.dumps(study.model_dump(exclude_defaults=True), sort_keys=True)
+    """Of a study and its judge. Keys at their defaults are left out, as a case's columns are, and so is the
+    caveat, which changes no result."""
+    values = json.dumps(study.model_dump(exclude_defaults=True, exclude={"caveat"}), sort_keys=True)
     return digest(_DIGEST_FORMAT, judge_version(study), values)
 
 

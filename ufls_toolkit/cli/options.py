@@ -23,7 +23,8 @@ StudyFile = Annotated[
     typer.Option(
         "--study",
         metavar="planning|FILE.toml",
-        help="planning, ercot, or a file from `ufls starter`. A later one adds to it.",
+        help="planning, ercot, eu-continental, eu-nordic, eu-great-britain, eu-ireland, isle-feeders, "
+        "or a file from `ufls starter`. A later one adds to it.",
     ),
 ]
 CriteriaName = Annotated[str | None, typer.Option("--criteria", metavar="NAME", help="paper (default) or prc-006.")]

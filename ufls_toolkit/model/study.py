@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -12,6 +13,8 @@ from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.scheme import LDSH_STAGES
 from ufls_toolkit.model.section import Factor, Gain, Hertz, Names, NonNegative, Positive, Section, Share
+from ufls_toolkit.model.stages import Relay as Relay
+from ufls_toolkit.model.stages import Stage as Stage
 
 MOST_STAGES = 5
 """What one LDS3BL record can hold."""
@@ -19,13 +22,20 @@ MOST_STAGES = 5
 MOST_FEEDER_STAGES = 15
 
 _LONGEST_RUN_S = 600.0
-_MOST_CHOICES = 8  # of pickup times, and of rates of change; each one multiplies the settings that are searched
-_PROMPT_DELAY_S = 0.5  # 30 cycles at 60 Hz: load that goes later does little to stop a fast fall
+_ROUNDING = 1e-9  # of a sum of shares
 
 Method = Literal["auto", "collocation", "direct"]
 Engine = Literal["gekko", "casadi"]
 Form = Literal["compact", "stepwise", "published"]
 Models = Literal["dyr", "classical"]
+
+
+class EntryError(ValueError):
+    """A mistake that only the whole study shows, with the entry of a repeated table that is to blame."""
+
+    def __init__(self, cause: str, table: str, index: int, key: str) -> None:
+        super().__init__(cause)
+        self.place = (table, index, key)
 
 
 class Disturbance(Section):
@@ -152,83 +162,6 @@ class Limits(Section):
         return criteria
 
 
-class Relay(Section):
-    """What the relays can be set to."""
-
-    pickup_s: float = Field(default=0.10, ge=0, le=60)
-    breaker_s: float = Field(default=0.05, ge=0, le=5)
-    min_pickup_s: float = Field(default=0.0, ge=0, le=60)  # no block may pick up sooner
-    max_threshold_hz: Hertz | None = None  # default: 59.5 Hz, scaled
-    min_threshold_hz: Hertz | None = None  # default: the lowest point of the nadir limit
-    threshold_step_hz: float = Field(default=0.01, ge=0.001, le=0.5)
-    stage_gap_hz: float = Field(default=0.1, ge=0, le=2)
-    common_thresholds: bool = False
-    undervoltage_block_pu: float = Field(default=0.0, ge=0, lt=1)
-    filter_s: float = Field(default=0.02, ge=0.005, le=1)
-    washout_s: float = Field(default=0.1, ge=0.005, le=1)
-    steps: Annotated[int, Field(ge=1, le=100)] | None = None  # the most different settings in the whole scheme
-    other_pickups_s: tuple[Annotated[float, Field(ge=0, le=60)], ...] = Field(default=(), max_length=_MOST_CHOICES)
-    rates_hz_s: tuple[Annotated[float, Field(gt=0, le=10)], ...] = Field(default=(), max_length=_MOST_CHOICES)
-
-    @model_validator(mode="after")
-    def _none_too_soon(self) -> Self:
-        if min(self.other_pickups_s, default=self.min_pickup_s) < self.min_pickup_s:
-            raise ValueError(f"other_pickups_s has a time below min_pickup_s = {self.min_pickup_s:g}")
-        return self
-
-
-class Stage(Section):
-    """One block of every load. With `longest_pickup_s` it is a slow stage, against a stall: its threshold is fixed,
-    by default just inside the settling band, and the design gives each load its own pickup time."""
-
-    fraction: Share
-    critical: bool = False  # armed only if nothing passes without it
-    threshold_hz: Hertz | None = None  # fixed, and then free of the stage order and the gap
-    pickup_s: Annotated[float, Field(ge=0, le=600)] | None = None
-    longest_pickup_s: Annotated[float, Field(gt=0, le=600)] | None = None
-    least_share: Share = 0.0  # of the whole load; what this row of a regional table adds to the total of those above
-    max_delay_s: Positive | None = None  # pickup and breaker together, of a block that counts towards this row
-    most_total: Share | None = None  # the most at this threshold and above
-
-    @model_validator(mode="before")
-    @classmethod
-    def _sized_by_its_row(cls, given: Any) -> Any:
-        """Feeders have their own sizes, so a row of a table need not give one."""
-        is_row = isinstance(given, dict) and "least_share" in given
-        return {"fraction": given["least_share"]} | given if is_row else given
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.least_share and self.threshold_hz is None:
-            raise ValueError("least_share needs the stage's threshold_hz")
-        if self.most_total is not None and not self.least_share:
-            raise ValueError("most_total needs the stage's least_share")
-        if self.max_delay_s is not None and not self.least_share:
-            raise ValueError("max_delay_s needs the stage's least_share, since it says which blocks count towards that")
-        if self.least_share > self.fraction:
-            raise ValueError("least_share is above fraction, so even every load's block would not reach it")
-        if self.longest_pickup_s is not None and not 1 <= (self.pickup_s or 0) <= self.longest_pickup_s:
-            raise ValueError("a slow stage needs a pickup_s from 1 s up to its longest_pickup_s")
-        return self
-
-    @property
-    def free(self) -> bool:
-        """Whether the design chooses its thresholds."""
-        return self.threshold_hz is None and self.longest_pickup_s is None
-
-    def shortest_pickup_s(self, relay: Relay) -> float:
-        """Of its blocks in a design."""
-        return relay.pickup_s if self.pickup_s is None else self.pickup_s
-
-    def longest_delay_s(self, relay: Relay) -> float:
-        """Pickup and breaker together, of its blocks in a design."""
-        return (self.longest_pickup_s or self.shortest_pickup_s(relay)) + relay.breaker_s
-
-    def allowed_delay_s(self, relay: Relay) -> float:
-        """`max_delay_s`; by default half a second, or the stage's own delay if that is longer."""
-        return self.max_delay_s or max(_PROMPT_DELAY_S, self.longest_delay_s(relay))
-
-
 class LoadRule(Section):
     """What differs for some loads. Of two rules for one load the later wins."""
 
@@ -309,6 +242,11 @@ class OperatingPoint(Section):
     case: str = Field(min_length=1)
     dyr: str = ""  # default: the dynamic data of the command's own case
     name: str = ""  # default: that of its file
+
+    @property
+    def label(self) -> str:
+        """Its name, or else that of its file with no folder and no extension."""
+        return self.name.strip() or PureWindowsPath(self.case).stem  # which takes either kind of slash
 
 
 class Feeders(Section):
@@ -397,6 +335,7 @@ class Study(Section):
     measure: tuple[Measure, ...] = ()
     operating_point: tuple[OperatingPoint, ...] = ()
     feeders: Feeders | None = None
+    caveat: str = ""  # what a reader of the result must know about the study's figures; it changes no result
 
     @model_validator(mode="before")
     @classmethod
@@ -460,4 +399,39 @@ class Study(Section):
         for rule in self.load:
             if len(rule.fractions or ()) > len(self.stage):
                 raise ValueError(f"{rule.loads} has more fractions than the study's {len(self.stage)} stages")
+        return self
+
+    @model_validator(mode="after")
+    def _bands_can_be_kept(self) -> Self:
+        """A row's least total includes those of the rows above, so none of them can exceed its most either."""
+        for index, row in enumerate(self.stage):
+            least = sum(stage.least_share for stage in self.stage if stage.counts_towards(row, self.relay))
+            if row.most_total is not None and row.most_total < least - _ROUNDING:
+                cause = (
+                    f"stage {index + 1} has a most_total of {row.most_total:g}, below its least total of {least:g}, "
+                    f"which is the sum of least_share at {row.threshold_hz:g} Hz and above"
+                )
+                raise EntryError(cause, "stage", index, "most_total")
+        return self
+
+    @model_validator(mode="after")
+    def _whole_table_or_none(self) -> Self:
+        is_row = [bool(stage.least_share) for stage in self.stage]
+        if self.feeders and any(is_row) and not all(is_row):
+            index = is_row.index(False)
+            cause = (
+                f"stage {index + 1} has no least_share, but stage {is_row.index(True) + 1} has; with [feeders], give "
+                "one to every stage, or to none to have the steps designed"
+            )
+            raise EntryError(cause, "stage", index, "least_share")
+        return self
+
+    @model_validator(mode="after")
+    def _points_named_apart(self) -> Self:
+        """Letter case does not tell two apart, since it does not in the names of their files on every system."""
+        labels = [point.label.casefold() for point in self.operating_point]
+        for index, point in enumerate(self.operating_point):
+            if labels[index] in labels[:index]:
+                cause = f"two operating points are called {point.label!r}; give one of them another name"
+                raise EntryError(cause, "operating_point", index, "name" if point.name else "case")
         return self
