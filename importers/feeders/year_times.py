@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ufls_toolkit.importers.feeders.findings import naming
 from ufls_toolkit.importers.feeders.year_text import YearText
-from ufls_toolkit.importers.profile.table import _time_text
+from ufls_toolkit.importers.profile.table import time_text
 from ufls_toolkit.importers.profile.times import EPOCH, Moment, read_times
 from ufls_toolkit.importers.tables import Grid, Table, column_key
 from ufls_toolkit.model.errors import InputError
@@ -61,7 +61,7 @@ def read_moments(text: YearText, keys: Sequence[str], cells: Grid, files: Feeder
     if len(clock) == 2:
         cells = _periods_as_clock(cells)
     rows = Table(text.path, tuple(keys), 0, cells, sheet=text.sheet).rows
-    texts = [_time_text(row, clock) for row in rows]
+    texts = [time_text(row, clock) for row in rows]
     try:
         moments, notes = read_times(rows, texts, [None] * len(rows), files.date_order or None, files.timezone or None)
     except InputError as error:

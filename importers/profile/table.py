@@ -70,7 +70,7 @@ def read_profile(
     if not rows:
         raise table.error("has no row under its header", table.header_line)
     scopes = [_scope(row) for row in rows]
-    texts = [_time_text(row, clock) for row in rows]
+    texts = [time_text(row, clock) for row in rows]
     moments, time_notes = read_times(rows, texts, scopes, date_order, timezone)
     steps: dict[Moment, ProfileRow] = {}
     known: dict[Series, Series] = {}
@@ -140,7 +140,7 @@ def _has_split_date(table: Table) -> bool:
     return all(map(table.has, ("year", "month", "day")))
 
 
-def _time_text(row: Row, clock: list[str]) -> str:
+def time_text(row: Row, clock: list[str]) -> str:
     text = row.text(clock[0])
     if clock[0] == "day" and _has_split_date(row.table):
         text = f"{row.integer('year'):04}-{row.text('month')}-{text}"

@@ -71,6 +71,8 @@ def read_studies(paths: Sequence[str | PathLike[str]]) -> tuple[Study, tuple[Not
             if isinstance(earlier, dict):
                 overridden += [f"{name}.{key}" for key in table if earlier.get(key, table[key]) != table[key]]
                 table = earlier | table
+            elif name == "stage" and earlier and study.feeders and study.stage == Study(extends="planning").stage:
+                table = earlier  # a file of feeders that only extends the planning study means the table before it
             elif name == "stage" and earlier not in (None, table):
                 overridden.append("stages")
             elif name in _REPEATED - {"stage"}:

@@ -31,7 +31,7 @@ def test_a_study_extends_planning_and_changes_any_of_it(tmp_path):
         assert (study.criteria.name, study.planning.imbalance, len(study.stage)) == ("prc-006", top, 5)
         assert ufls.Study.model_validate(study.model_dump()) == study
     assert ufls.Study().planning is None
-    with pytest.raises(ufls.InputError, match="no built-in study; those are planning and ercot"):
+    with pytest.raises(ufls.InputError, match="no built-in study; those are planning, ercot"):
         ufls.design_scheme("wscc9", study="planing")
 
 

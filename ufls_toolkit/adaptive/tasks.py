@@ -25,20 +25,18 @@ from ufls_toolkit.export.relay_records import relay_records
 from ufls_toolkit.export.result import result_files
 from ufls_toolkit.export.result_json import headline_keys, json_text, judge_name
 from ufls_toolkit.export.settings import settings_csv
-from ufls_toolkit.model.case import Case
-from ufls_toolkit.model.errors import InputError, SolverError
+from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.result import Result, Run
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
 from ufls_toolkit.parallel.pool import TaskCrashed, task_error
-from ufls_toolkit.powerflow.controls import live_rows
 from ufls_toolkit.report.html import render_report
 from ufls_toolkit.report.timeline import PLOTLY_FILE, render_unsolved
 from ufls_toolkit.scenario.backfeed import backfeed_mw
 from ufls_toolkit.scenario.dynamics.models import unit_summary
 from ufls_toolkit.scenario.prepare import prepare_case
-from ufls_toolkit.scenario.selection import device_rows
+from ufls_toolkit.scenario.stopped import without_stopped
 
 
 @dataclass(frozen=True)
@@ -149,32 +147,9 @@ def _setup(task: Task) -> Setup:
         raise InputError(point.problem)
     case = replace(point.case, name=f"{point.case.name} at {point.label}") if point.step else point.case
     case = operating_point(case, point.step) if point.step else case
-    study, notes = _without_stopped_units(case, task.study)
+    study, notes = without_stopped(case, task.study)
     study, der_notes = without_given_der(point.case, point.step, study)
     return Setup(prepare_case(case.noting(*notes, *der_notes), study), study, given_dyr=point.given_dyr)
-
-
-def _without_stopped_units(case: Case, study: Study) -> tuple[Study, list[Note]]:
-    running, stopped = case.generators[live_rows(case)["generators"]], []
-
-    def still_running(names: str) -> str:
-        kept = []
-        for name in filter(None, map(str.strip, names.replace(";", ",").split(","))):
-            try:
-                device_rows(case, running, name, "unit")
-                kept.append(name)
-            except InputError:  # the names were checked on the reference case
-                stopped.append(name)
-        return ",".join(kept)
-
-    reduced = (d.model_copy(update={"trip": still_running(d.trip)}) for d in study.disturbance)
-    left = tuple(dict.fromkeys(d for d in reduced if not d.empty))
-    names = some(dict.fromkeys(stopped))
-    if not left and not study.planning:
-        raise SolverError(f"there is no disturbance to design for: units {names} are not in service")
-    notes = [Note(f"Units {names} are not in service, so the disturbances leave them out.", True)] if names else []
-    swaps = tuple(s.model_copy(update={"units": units}) for s in study.inverter if (units := still_running(s.units)))
-    return study.model_copy(update={"disturbance": left, "inverter": swaps}), notes
 
 
 def _broken_rules(setup: Setup, scheme: Scheme) -> tuple[str, ...]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ufls_toolkit.assessment.quotas import quotas, table_rows
-from ufls_toolkit.model.case import Case, Flags, Floats, Ints
+from ufls_toolkit.model.case import Case, Flags, Floats, Ints, labels
 from ufls_toolkit.model.criteria import Criteria
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.scheme import Block, Scheme
@@ -75,7 +77,10 @@ class Blocks:
         self.critical = np.array([stage.critical for stage in study.stage])[self.stage]
         self.cost = self.mw * weight[self.load] * np.where(self.critical, _CRITICAL_WEIGHT, 1.0)
         self._set_ranges(criteria)
-        self.quotas = [*quotas(case, study), *table_rows(case, study)]
+        self.quotas = [
+            *quotas(case, study),
+            *(() if study.feeders else table_rows(case, study)),
+        ]  # the year judges those
 
     def _set_ranges(self, criteria: Criteria) -> None:
         stages, relay, nominal_hz = self.study.stage, self.study.relay, self.case.frequency_hz
@@ -119,6 +124,16 @@ class Blocks:
         self.other_timings = [*((s, 0.0) for s in relay.other_pickups_s), *((0.0, r) for r in relay.rates_hz_s)]
         """(pickup, rate of change); a block with a rate keeps its stage's pickup."""
         self.timings = 1 + len(self.other_timings) * self.free
+
+    def at(self, other: Blocks) -> Blocks:
+        """The same blocks on the loads of another operating point, with its quotas. One whose load is not in service
+        there is empty."""
+        own, theirs = (pd.Index(labels(blocks.case.loads)) for blocks in (self, other))
+        rows, moved = theirs.get_indexer(own[self.load]), copy.copy(self)
+        moved.case, moved.quotas, moved.load = other.case, other.quotas, np.maximum(rows, 0)
+        moved.fraction = self.fraction * (rows >= 0)
+        moved.mw = moved.fraction * other.case.gross_demand().real[moved.load]
+        return moved
 
     def settable(self, hz: Floats | float) -> Floats:
         """Rounded down to the relay's step."""

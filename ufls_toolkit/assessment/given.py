@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ufls_toolkit.assessment.clock import Clock
@@ -24,7 +25,8 @@ def replay_on(
 ) -> Result:
     """Judge settings on a prepared setup; in the simulator alone if its study asks for no replay."""
     started = time.monotonic()
-    scheme = _fitted(setup, scheme)
+    setup.notes += _absent_notes(setup, scheme)
+    scheme = setup.fitted(scheme)
     if export_mw := backfeed_mw(setup.case, scheme):
         setup.notes.append(
             Note(f"These settings arm backfeeding loads, and would cut {export_mw:,.1f} MW of export.", True)
@@ -45,14 +47,7 @@ def replay_on(
     return replace(result, seconds=time.monotonic() - started)
 
 
-def _fitted(setup: Setup, scheme: Scheme) -> Scheme:
-    """The settings with the MW of this operating point, less those of loads that are not in service at it."""
-    loads = setup.case.loads
-    demand = dict(
-        zip(zip(loads["bus"], loads["id"], strict=True), setup.case.gross_demand().real.tolist(), strict=True)
-    )
-    if absent := sorted({(b.bus, b.load_id) for b in scheme.blocks} - demand.keys()):
+def _absent_notes(setup: Setup, scheme: Scheme) -> Iterator[Note]:
+    if absent := sorted({(b.bus, b.load_id) for b in scheme.blocks} - setup.grid.load_rows.keys()):
         names = some(f"{bus}:{id_}" for bus, id_ in absent)
-        setup.notes.append(Note(f"Settings for loads {names} are left out: they are not in service.", warning=True))
-    blocks = (replace(b, mw=b.fraction * demand[key]) for b in scheme.blocks if (key := (b.bus, b.load_id)) in demand)
-    return Scheme(tuple(blocks), scheme.undervoltage_block_pu or setup.study.relay.undervoltage_block_pu)
+        yield Note(f"Settings for loads {names} are left out: they are not in service.", warning=True)

@@ -99,16 +99,13 @@ def table_rows(case: Case, study: Study) -> Iterator[TableRow]:
     rows = [(stage, stage.threshold_hz) for stage in study.stage if stage.least_share and stage.threshold_hz]
     for stage, threshold_hz in rows:
         max_delay_s = stage.allowed_delay_s(relay)
-        total = sum(
-            other.least_share
-            for other, other_hz in rows
-            if other_hz >= threshold_hz and other.longest_delay_s(relay) <= max_delay_s + _ROUNDING
-        )
+        total = sum(other.least_share for other, _ in rows if other.counts_towards(stage, relay))
         yield TableRow(
             "table",
             f"the row at {threshold_hz:g} Hz, for a total of {100 * total:g} % of load,",
             demand_mw > 0,
             total * float(demand_mw.sum()),
+            (stage.most_total or math.inf) * float(demand_mw.sum()),
             threshold_hz=threshold_hz,
             min_pickup_s=relay.min_pickup_s,
             max_delay_s=max_delay_s,

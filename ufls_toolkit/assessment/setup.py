@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,16 +12,19 @@ from ufls_toolkit.assessment.beyond import FastestRelay, Screen
 from ufls_toolkit.assessment.blocks import Blocks
 from ufls_toolkit.assessment.simulator import RunCount, Simulator
 from ufls_toolkit.model.case import Case
-from ufls_toolkit.model.coverage import SetAside
+from ufls_toolkit.model.coverage import SetAside, Trial
 from ufls_toolkit.model.criteria import BUILT_IN
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import Note, some
+from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Disturbance, Study
 from ufls_toolkit.scenario.contingencies.events import event_notes, resolve
 from ufls_toolkit.scenario.contingencies.losses import LossPicker
 from ufls_toolkit.scenario.dynamics.models import model_notes
+from ufls_toolkit.scenario.measures.apply import with_measures
 from ufls_toolkit.scenario.prepare import prepare_case
 from ufls_toolkit.simulation.grid import Grid
 
@@ -36,6 +40,7 @@ class Setup:
     notes: list[Note] = field(default_factory=list)
     given_dyr: tuple[DyrRecord, ...] = ()  # the dynamic data as it was read
     run_count: RunCount = field(default_factory=RunCount)
+    others: tuple[Setup, ...] = ()  # the further operating points that a search must hold
 
     def __post_init__(self) -> None:
         self.criteria = self.study.resolved_criteria(self.case.frequency_hz)
@@ -61,6 +66,33 @@ class Setup:
         """From a case as it was read."""
         return cls(prepare_case(case, study), study, given_dyr=case.dyr)
 
+    @property
+    def points(self) -> tuple[Setup, ...]:
+        """By the number that an event's `point` gives."""
+        return (self, *self.others)
+
+    @cached_property
+    def shared_blocks(self) -> list[Blocks]:
+        """This case's blocks, as they lie at each point."""
+        return [self.blocks, *(self.blocks.at(other.blocks) for other in self.others)]
+
+    def with_measures(self, measures: Sequence[Measure]) -> Setup:
+        """At every point."""
+        others = tuple(other.with_measures(measures) for other in self.others)
+        return replace(self, case=with_measures(self.case, measures), notes=[*self.notes], others=others)
+
+    def fitted(self, scheme: Scheme) -> Scheme:
+        """The settings with the MW of this case, less those of loads that are not in service in it."""
+        demand_mw, rows = self.case.gross_demand().real.tolist(), self.grid.load_rows
+        own = ((block, rows.get((block.bus, block.load_id))) for block in scheme.blocks)
+        blocks = (replace(block, mw=block.fraction * demand_mw[row]) for block, row in own if row is not None)
+        return Scheme(tuple(blocks), scheme.undervoltage_block_pu or self.study.relay.undervoltage_block_pu)
+
+    def trials(self, scheme: Scheme, events: Sequence[Event]) -> list[Trial]:
+        """Each event at its own point, point by point."""
+        each = ((point, [event for event in events if event.point == k]) for k, point in enumerate(self.points))
+        return [trial for point, own in each for trial in point.simulator.trials(point.fitted(scheme), own)]
+
     def _study_notes(self) -> Iterator[Note]:
         limits, criteria, case = self.study.criteria, self.criteria, self.case
         if allowed_mva := self.study.simulation.slip_allowance_mva:
@@ -70,8 +102,7 @@ class Setup:
         if limits.duration_s is None and criteria.duration_s != BUILT_IN[limits.name.lower()].duration_s:
             why = "as in any planning study" if self.study.planning else "to reach all the study's limits"
             yield Note(f"The run lasts {criteria.duration_s:g} s, {why}; the settling band is judged at its end.")
-        if criteria.caveat:
-            yield Note(criteria.caveat, warning=True)
+        yield from (Note(text, warning=True) for text in (criteria.caveat, self.study.caveat) if text)
         yield from self._broken_before()
         if case.frequency_hz != 60:
             yield Note(f"Built-in limits and thresholds are scaled from 60 to {case.frequency_hz:g} Hz.")

@@ -13,9 +13,9 @@ from scipy.optimize import differential_evolution
 
 from ufls_toolkit.assessment.blocks import OFF, Arming
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.measures.finder import merged
+from ufls_toolkit.design.measures.probe import merged
 from ufls_toolkit.design.problem import Problem
-from ufls_toolkit.design.robust import RobustSearch
+from ufls_toolkit.design.robust import Attempt, RobustSearch
 from ufls_toolkit.design.search.frequency_model import Surrogate
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.notes import some
@@ -100,18 +100,22 @@ def even_step(model: Surrogate, radius_mw: float, count: int, seed: int) -> list
     return [ladders.arming(x.reshape(centre.shape)) for _, x in sorted(taken, key=lambda pair: pair[0])[:count]]
 
 
-def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:
-    """By the same loop: the grid with its measures, the settings, and the ladder in words."""
-    given, progress = search.measures, search.progress
-    search.working_set.given_up = set()
+def even_search(search: RobustSearch, start: Arming | None = None) -> Attempt:
+    """The design's own loop, for an even ladder."""
     # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
     own = search.options.trust_region
     patient = own._replace(idle_steps=(max(own.idle_steps),) * 2, restart_blocks=0)
     loop = search.options.loop._replace(clear_share=_CLEAR_SHARE, rounds=_ROUNDS)
     options = search.options._replace(trust_region=patient, loop=loop)
-    search = replace(search, options=options, minimiser=even_step, in_field=None)
-    search = replace(search, progress=lambda text: progress(f"baseline: {text}"), replays=None)
-    found = search.rounds(Arming.of(search.setup.blocks.nothing()))
+    search = replace(search, options=options, minimiser=even_step, in_field=None, replays=None)
+    return search.rounds(start or Arming.of(search.setup.blocks.nothing()))
+
+
+def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:
+    """The grid with its measures, the settings, and the ladder in words."""
+    given, progress = search.measures, search.progress
+    search.working_set.given_up = set()
+    found = even_search(replace(search, progress=lambda text: progress(f"baseline: {text}")))
     scheme = search.setup.blocks.scheme(*found.arming)
     shares = {(block.setting, round(100 * block.fraction, 2)) for block in scheme.blocks}
     ordered = sorted(shares, key=lambda step: (step[0][1], -step[0][0]))

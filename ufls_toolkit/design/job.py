@@ -12,7 +12,8 @@ from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.verdict import conclude, with_beyond
 from ufls_toolkit.design.compare import todays_scheme, with_comparisons, with_yardsticks
-from ufls_toolkit.design.measures.finder import Finder, merged
+from ufls_toolkit.design.measures.finder import Finder
+from ufls_toolkit.design.measures.probe import merged
 from ufls_toolkit.design.robust import Attempt, RobustSearch
 from ufls_toolkit.design.search.options import DEFAULT, Options
 from ufls_toolkit.design.start import DIRECT, Handover, design_notes, from_last, from_nothing
@@ -41,7 +42,7 @@ def design_on(
     clock, meter = clock or Clock(setup.study.solver.time_limit_s), Meter(progress)
     today = todays_scheme(setup) if setup.study.solver.compare else Scheme()
     in_field, replays = setup.blocks.design_of(last.scheme) if last else None, Replays(setup, pool, meter)
-    if setup.study.planning and (found := obstacles(setup, replays)):
+    if setup.study.planning and (found := _obstacles(setup, replays)):
         result = cannot_be_studied(setup, Scheme(), found)
     else:
         meter.phase(0.02, 0.6, 60)
@@ -63,6 +64,11 @@ def design_on(
         versions=result.versions | (versions(how.engine) if how.method == "collocation" else {}),
         seconds=time.monotonic() - clock.started,
     ), Handover(result.scheme)
+
+
+def _obstacles(setup: Setup, replays: Replays) -> tuple[str, ...]:
+    further = (f"in {own.case.name}, {text}" for own in setup.others for text in obstacles(own, replays.on(own)))
+    return obstacles(setup, replays) or tuple(further)
 
 
 def _judged_planning(

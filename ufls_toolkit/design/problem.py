@@ -73,6 +73,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.blocks, options = self.setup.blocks, self.options.trust_region
+        self.quotas = [(blocks, quota) for blocks in self.setup.shared_blocks for quota in blocks.quotas]
         self.has_few_losses = len(self.losses) <= options.few_losses
         self.is_large = len(self.setup.grid.buses) * max(len(self.losses), LANES) > options.small_size
         self.far_levels = np.where(
@@ -115,7 +116,7 @@ class Problem:
 
     def quotas_missed(self, arming: Arming) -> float:
         """The penalty for the quotas and the rows of a regional table."""
-        missed_mw = sum(mw for mw, _ in self.blocks.quota_misses(self.blocks.shedding(*arming)))
+        missed_mw = sum(mw for at in self.setup.shared_blocks for mw, _ in at.quota_misses(at.shedding(*arming)))
         price = self.prices.shares.quota * self.prices.dearest * missed_mw
         return float(price + failing_price.py_func(self.prices, missed_mw > 0))
 
@@ -138,12 +139,16 @@ class Problem:
     def evaluate(self, armings: Sequence[Arming], known: Sequence[ExactRun] = ()) -> list[Candidate]:
         """Run settings on every loss, but for the `known` runs of the first."""
         runs = [{run.event: run for run in known}, *({} for _ in armings[1:])]
-        sheddings = [self.blocks.shedding(*arming) for arming in armings]
         due = [(j, loss.event) for j in range(len(armings)) for loss in self.losses if loss.event not in runs[j]]
-        keep = Keep(metered=tuple(self.layout.metered))
-        outcomes = self.setup.simulator.outcomes([(event, sheddings[j]) for j, event in due], keep)
-        for (j, event), outcome in zip(due, outcomes, strict=True):
-            runs[j][event] = exact_run(self.setup, self.layout, self.options, outcome, armings[j])
+        for k, (point, blocks) in enumerate(zip(self.setup.points, self.setup.shared_blocks, strict=True)):
+            sheddings, here = (
+                [blocks.shedding(*arming) for arming in armings],
+                [own for own in due if own[1].point == k],
+            )
+            keep = Keep(metered=tuple(self.layout.metered[k]))
+            outcomes = point.simulator.outcomes([(event, sheddings[j]) for j, event in here], keep)
+            for (j, event), outcome in zip(here, outcomes, strict=True):
+                runs[j][event] = exact_run(self.setup, self.layout, self.options, outcome, armings[j])
         return [
             self.candidate(own, tuple(runs[j][loss.event] for loss in self.losses)) for j, own in enumerate(armings)
         ]

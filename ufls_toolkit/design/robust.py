@@ -85,7 +85,7 @@ class RobustSearch:
         attempts = []
         for _ in range(self.options.loop.rounds):
             found = self._searched(start, effort)
-            if not (found.passed or self.working_set.gives_up(found, self.setup)) or self.clock.is_up():
+            if not (found.passed or self.working_set.gives_up(found)) or self.clock.is_up():
                 attempts.append(self._kept(found, Check(found.trials)))
                 if not self._takes_measures_back(best := _best(attempts)):
                     break
@@ -113,7 +113,7 @@ class RobustSearch:
                 break
             if self._more_measures(found, found.failing, Check(found.trials)):
                 start, effort = found.arming, 1.0
-            elif self.working_set.gives_up(found, self.setup):
+            elif self.working_set.gives_up(found):
                 effort = self.options.loop.later_effort
             else:
                 break
@@ -149,8 +149,9 @@ class RobustSearch:
         """Whether ANDES fails a run that the simulator passes. The floor is then raised."""
         if not self.replays or self.replays.rounds >= self.setup.study.solver.max_replays - 1:
             return False
-        replayed = self.replays.runs(self.setup.blocks.scheme(*found.arming), [run.event for run in found.runs])
-        if failed := [own for own, run in zip(found.runs, replayed, strict=True) if not run.assessment.passed]:
+        runs = [run for run in found.runs if not run.event.point]
+        replayed = self.replays.runs(self.setup.blocks.scheme(*found.arming), [run.event for run in runs])
+        if failed := [own for own, run in zip(runs, replayed, strict=True) if not run.assessment.passed]:
             self.progress(f"ANDES fails {some((run.event.short_label for run in failed), 2)}: keeping more room")
             floor_hz = 2 * min(run.margin_hz for run in failed) + self.options.objective.curve_room_hz
             self.problem = replace(self.problem, floor_hz=floor_hz)

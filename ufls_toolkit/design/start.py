@@ -55,7 +55,7 @@ def from_last(search: RobustSearch, excess: float) -> Attempt:
 
 def from_nothing(search: RobustSearch) -> tuple[Attempt, Search]:
     """A design by the study's method, and the record of how it started."""
-    setup, losses = search.setup, search.problem.losses
+    setup, losses = search.setup, [loss for loss in search.problem.losses if not loss.event.point]
     blocks, solver, nothing = setup.blocks, setup.study.solver, Arming.of(setup.blocks.nothing())
     exact = (loss for loss in losses if not loss.event.errors)
     largest = max(exact, key=lambda loss: (loss.required, loss.event.lost_mw), default=losses[0]).event
@@ -71,7 +71,7 @@ def from_nothing(search: RobustSearch) -> tuple[Attempt, Search]:
             why = "no block could act in time, or time ran out" if needed else "the largest loss needs no shedding"
             setup.notes.append(Note(f"There was no collocation problem to solve: {why}."))
         return search.widest(nothing), Search("collocation", engine) if engine and not needed else DIRECT
-    if len(losses) > 1:
+    if len(search.problem.losses) > 1:
         solved = f"the largest loss, {largest.short_label}" + ", with classical machines" * (grid is not setup.grid)
         setup.notes.append(Note(f"Collocation solved {solved}. The search went on from there, for all losses."))
     if (gap := optimum.epochs[-1].integrality) > 1e-6:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,12 @@ class Check(NamedTuple):
 
 class WorkingSet:
     """The study's own disturbances, and every loss that has been added since it failed. A planning study, up to the
-    imbalance `top`, also has fair draws, its largest contingencies, and hard losses that may fail."""
+    imbalance `top`, also has fair draws, its largest contingencies, and hard losses that may fail. All that is at each
+    operating point."""
 
     def __init__(self, setup: Setup, options: Options, progress: Progress) -> None:
         self._options, self._checks = options.loop, 0
-        self._tests = PlanningTests(setup, progress) if setup.study.planning else None
+        self._tests = [PlanningTests(point, progress) for point in setup.points if setup.study.planning]
         self.top = self.widest = setup.study.planning.imbalance if setup.study.planning else 0.0
         self.added: dict[Event, None] = {}
         self.given_up: set[Event] = set()
@@ -56,21 +58,28 @@ class WorkingSet:
         self.added |= dict.fromkeys(near[: self._options.near_misses])
         return failing
 
-    def gives_up(self, found: Candidate, setup: Setup) -> bool:
+    def gives_up(self, found: Candidate) -> bool:
         """Lets these losses fail, unless they are many, or one is the study's own or a contingency."""
         failing, options = {trial.event for trial in found.failing}, self._options
-        is_needed = any(event in setup.events or (self._tests and not event.errors) for event in failing)
+        is_needed = any(not (event.errors if self._tests else event in self.further) for event in failing)
         if is_needed or not 0 < len(failing) <= max(options.mendable_share * len(found.runs), options.least_mendable):
             return False
         self.given_up |= failing
         return True
 
     def losses(self, setup: Setup) -> list[Loss]:
-        own, options, tests = [Loss(event) for event in setup.events], self._options, self._tests
-        if not tests:
-            return [*own, *(Loss(event, options.added_weight) for event in self.added if event not in self.given_up)]
-        count = np.clip(options.draws_on_one_bus / len(setup.grid.buses) ** 0.25, *options.draws)
-        count = int(min(count, max(options.most_draws * tests.planning.draws, options.most_added)))
+        each = ((k, loss) for k, point in enumerate(setup.points) for loss in self._losses_at(k, point))
+        losses = [loss._replace(event=replace(loss.event, point=k)) for k, loss in each]
+        return [loss._replace(required=False) if loss.event in self.given_up else loss for loss in losses]
+
+    def _losses_at(self, k: int, setup: Setup) -> list[Loss]:
+        own, options = [Loss(event) for event in setup.events], self._options
+        added = [replace(event, point=0) for event in self.added if event.point == k]
+        if not self._tests:
+            return [*own, *(Loss(event, options.added_weight) for event in added if event not in self.given_up)]
+        tests, count = self._tests[k], np.clip(options.draws_on_one_bus / len(setup.grid.buses) ** 0.25, *options.draws)
+        count = min(count, max(options.most_draws * tests.planning.draws, options.most_added))
+        count = int(count / len(self._tests) ** 0.5)
         kinds = tests.listed.within(self.top)
         largest = sorted((event for event in kinds if kinds[event] != "deficit"), key=lambda event: -event.lost_mw)
         top_deficit, priority = next(iter(kinds)), options.contingency_priority
@@ -78,14 +87,15 @@ class WorkingSet:
         hard = tests.sample.corners(self.top, int(options.hard_share * count), tests.practice_random())
         # Losses above a narrower range stay in, so that a scheme which cannot hold them all holds those that it can.
         found = {event: Loss(event, options.added_weight, False) for event in (*hard, *widest)}
-        for event in (top_deficit, *largest[: options.largest_contingencies], *self.added):
+        for event in (top_deficit, *largest[: options.largest_contingencies], *added):
             is_within = tests.listed.imbalance(event) < self.top + STEP / 2
             found[event] = Loss(event, options.added_weight, is_within, 1.0 if event.errors else priority)
         found |= {event: Loss(event) for event in tests.sample.spread(self.top, count, tests.practice_random())}
         beyond = setup.screen.set_aside(found)
-        kept = (loss._replace(required=loss.required and event not in self.given_up) for event, loss in found.items())
         own = [loss._replace(priority=priority) for loss in own]
-        return [*own, *(loss for loss in kept if loss.event not in beyond)] or [Loss(top_deficit, required=False)]
+        return [*own, *(loss for loss in found.values() if loss.event not in beyond)] or [
+            Loss(top_deficit, required=False)
+        ]
 
     def check(self, setup: Setup, scheme: Scheme) -> Check:
         """Each call tries other losses."""
@@ -95,7 +105,18 @@ class WorkingSet:
             self.further = list({event.generators: event for event in drawn}.values())
             trials = setup.simulator.trials(scheme, [event for event in self.further if event not in self.given_up])
             return Check(trials, is_fresh=True, holds=True, is_clear=all(trial.assessment.passed for trial in trials))
-        tests, options = self._tests.on(setup), self._options
+        each = [self._check_at(k, point, point.fitted(scheme)) for k, point in enumerate(setup.points)]
+        return Check(
+            [Trial(replace(t.event, point=k), t.assessment) for k, own in enumerate(each) for t in own.trials],
+            is_fresh=True,
+            holds=all(own.holds for own in each),
+            is_clear=all(own.is_clear for own in each),
+            reach=min(own.reach for own in each),
+            beyond=tuple(replace(event, point=k) for k, own in enumerate(each) for event in own.beyond),
+        )
+
+    def _check_at(self, k: int, setup: Setup, scheme: Scheme) -> Check:
+        tests, options = self._tests[k].on(setup), self._options
         times = next((times for buses, times in options.trial_tests if len(setup.grid.buses) <= buses), 1)
         count = max(times * tests.planning.draws, options.least_trial_draws)
         contingencies = tests.contingencies(scheme, self.top)
@@ -104,7 +125,6 @@ class WorkingSet:
         beyond = () if holds else (contingencies[0].beyond, *fresh.set_aside)
         return Check(
             [*(Trial(each.event, each.assessment) for each in contingencies if not each.beyond), *fresh.trials],
-            is_fresh=True,
             holds=holds,
             is_clear=holds
             and len(fresh.failing) <= options.clear_share * ((1 - tests.planning.pass_share) * count + 1),

@@ -79,6 +79,7 @@ class Event:
     lost_mw: float = 0.0
     deficit: float = 0.0  # the share of its output, rating and inertia that every other unit loses
     errors: DataErrors | None = None
+    point: int = 0  # in a search over several operating points, the one whose tables the rows are of
 
     @property
     def short_label(self) -> str:

@@ -183,13 +183,19 @@ class Result:
 
     @property
     def fresh(self) -> Fresh | None:
-        """A planning study's fresh draws over its whole range, with `runs`, `passed` and `bound`."""
-        return self.coverage.asked if self.coverage else None
+        """A planning study's fresh draws over its whole range, with `runs`, `passed` and `bound`: those of all its
+        operating points together."""
+        if not (self.coverage and self.points):
+            return self.coverage.asked if self.coverage else None
+        each = [fresh for point in self.points if point.result and (fresh := point.result.fresh)]
+        trials, beyond = (t for own in each for t in own.trials), (aside for own in each for aside in own.set_aside)
+        return Fresh(self.coverage.asked.imbalance, tuple(trials), tuple(beyond))
 
     @property
     def covered_imbalance(self) -> float | None:
-        """The largest imbalance up to which a planning study shows the scheme to hold."""
-        return self.coverage.imbalance if self.coverage else None
+        """The largest imbalance up to which a planning study shows the scheme to hold, at every operating point."""
+        each = ((point.result and point.result.covered_imbalance) or 0.0 for point in self.points)
+        return min(each, default=self.coverage.imbalance) if self.coverage else None
 
     @property
     def passed(self) -> bool:

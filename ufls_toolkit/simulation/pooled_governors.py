@@ -7,7 +7,7 @@ import numpy as np
 from ufls_toolkit.devices.base import Governor
 from ufls_toolkit.devices.equations import Group
 from ufls_toolkit.devices.units import Generator
-from ufls_toolkit.model.case import Flags, Floats
+from ufls_toolkit.model.case import Flags, Floats, Ints
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.system import System
@@ -19,9 +19,10 @@ _BOUNDLESS, _NEXT_TO_NOTHING = 1e6, 1e-12
 
 
 class PooledGovernors:
-    """In MW and Hz. Units are pooled by the deviation at which their headroom is spent, and by their speed."""
+    """In MW and Hz. Units are pooled by the deviation at which their headroom is spent, and by their speed. With
+    `like`, each joins the nearest pool of another operating point."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, like: PooledGovernors | None = None) -> None:
         self._grid, nominal_hz = grid, grid.case.frequency_hz
         gain, delay_s, down, up, inertia_s, damping = np.array([_of_unit(g) for g in grid.wiring.generators]).T
         rating = grid.rating * grid.case.base_mva
@@ -30,9 +31,11 @@ class PooledGovernors:
         weight = self._each[0] * (up > 0) + _NEXT_TO_NOTHING
         slow = np.log(delay_s) > np.average(np.log(delay_s), weights=weight)
         pool = 2 * np.searchsorted(_SPENT_AT_HZ, up * nominal_hz / np.maximum(gain, _NEXT_TO_NOTHING)) + slow
-        self._pool = np.unique(np.where(gain > 0, pool, pool[gain.argmax()]), return_inverse=True)[1]
+        pool = np.where(gain > 0, pool, pool[gain.argmax()])
+        self._kinds: Ints = like._kinds if like else np.unique(pool)
+        self._pool = np.abs(pool[:, None] - self._kinds).argmin(axis=1)
         speed, total = (np.bincount(self._pool, (self._each[0] + _NEXT_TO_NOTHING) / each) for each in (delay_s, 1.0))
-        self.delay_s: Floats = total / speed
+        self.delay_s: Floats = like.delay_s if like else total / np.maximum(speed, _NEXT_TO_NOTHING**2)
 
     def after(self, system: System, island: Flags) -> tuple[float, float, Floats]:
         """The inertia, the damping and the pools' gains and limits, on these buses after the event."""
@@ -40,7 +43,9 @@ class PooledGovernors:
         share, answer = system.share * island[grid.wiring.terminals], system.answers
         load_mw = system.damped_demand().real[island].sum() * case.base_mva
         damping = share @ self._damping + grid.study.simulation.load_frequency[0] * load_mw / case.frequency_hz
-        pools = np.array([np.bincount(self._pool, values * share * answer) for values in self._each], float)
+        pools = np.array(
+            [np.bincount(self._pool, values * share * answer, len(self._kinds)) for values in self._each], float
+        )
         return float(share @ self._inertia) * system.errors.inertia, max(float(damping), 0.0), pools
 
 

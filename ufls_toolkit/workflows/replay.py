@@ -9,8 +9,9 @@ from os import PathLike
 
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.given import replay_on
+from ufls_toolkit.assessment.operating_points import at_every_point, given_points, joint_setup, judge_with
+from ufls_toolkit.assessment.programme import Utility, assess_programme
 from ufls_toolkit.assessment.replays import idle_workers
-from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.job import with_baseline
 from ufls_toolkit.export.complete_dyr import is_complete_dyr
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
@@ -26,10 +27,11 @@ from ufls_toolkit.importers.study.settings import read_several
 from ufls_toolkit.importers.text import FilePath, source_file
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.errors import InputError
-from ufls_toolkit.model.notes import Meter, Progress, silent
+from ufls_toolkit.model.notes import Meter, Note, Progress, silent
+from ufls_toolkit.model.programme import Programme, Staging, rows_of
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.model.study import Models
+from ufls_toolkit.model.study import Models, Study
 from ufls_toolkit.parallel.pool import open_pool
 from ufls_toolkit.simulation.simulator import announce_compiling
 
@@ -48,7 +50,8 @@ def replay(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """Judge settings in ANDES: a Scheme, a file or several. With no `settings`, judge the relay records in the dyr.
+    """Judge settings in ANDES: a Scheme, a file or several. With no `settings`, judge the stages of the study's
+    feeders, or else the relay records in the dyr.
 
     The other arguments are those of `design`.
     """
@@ -57,6 +60,11 @@ def replay(
     read, study = read_inputs(
         case, dyr, study, trip, criteria=limits, simulation={"models": models}, solver={"replay": True}
     )
+    if study.feeders and not settings:
+        return _todays_programme(read, study, jobs, scheduler, progress)
+    if study.feeders:
+        read = read.noting(Note("The settings given are judged, so the study's feeders are not used.", warning=True))
+        study = study.model_copy(update={"feeders": None})
     as_studied = replace(read, frequency_hz=study.simulation.frequency_hz or read.frequency_hz)
     if isinstance(settings, Scheme):
         for block in settings.blocks:
@@ -74,9 +82,27 @@ def replay(
         if not scheme.blocks and not is_complete_dyr(read.dyr):
             raise InputError(f"{read.name} {no_relays(read.dyr)}; give --settings")
     announce_compiling(progress)
-    setup = Setup.of(read.noting(*notes), study)
+    points = given_points(read.noting(*notes), study)
+    setup = joint_setup(points, study)
     setup.notes += idle_workers(setup, jobs, scheduler)
     clock, meter = Clock(catches=study.planning is not None), Meter(progress)
     with open_pool(jobs, scheduler) as pool:
-        result = replay_on(setup, scheme, meter, pool, clock)
-    return replace(with_baseline(setup, result, meter, clock), seconds=time.monotonic() - clock.started)
+        own = with_baseline(setup, replay_on(setup, scheme, meter, pool, clock), meter, clock)
+        judge = judge_with(progress, pool, clock)
+        result = at_every_point(own, points, setup, lambda name, other, _: judge(name, other, scheme))
+    return replace(result, seconds=time.monotonic() - clock.started)
+
+
+def _todays_programme(read: Case, study: Study, jobs: int, scheduler: str | None, progress: Progress) -> Result:
+    assert study.feeders
+    if not study.has_table:
+        raise InputError("the feeders' stages need their table: give each [[stage]] a threshold_hz and a least_share")
+    clock, utility = Clock(catches=study.planning is not None), Utility(read, study, progress)
+    if (today := utility.feeders.today) is None:
+        raise InputError("has no column of stages, so there is no programme to judge", study.feeders.table)
+    announce_compiling(progress)
+    programme = Programme(Staging(utility.feeders, rows_of(study), today))
+    with open_pool(jobs, scheduler) as pool:
+        result = assess_programme(utility, study, programme, judge_with(progress, pool, clock))
+    notes = (*result.notes, *replaced_notes(read.dyr, "the feeders' stages"))
+    return replace(result, notes=notes, seconds=time.monotonic() - clock.started)

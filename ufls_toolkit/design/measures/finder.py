@@ -1,90 +1,17 @@
-"""A short list of measures that mends what fails in voltage or angle.
-
-Each remedy is first tried at every place that can take it, which shows whether it helps at all and where it acts. Its
-list is then cut to the places that need it most, by bisection.
-"""
+"""The measures of one design: more where it needs them, and at the end only those that it does."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.assessment.simulator import Simulator
-from ufls_toolkit.design.even import usual_ladder
-from ufls_toolkit.design.measures.remedies import REMEDIES, Places, Remedy
-from ufls_toolkit.design.search.options import Objective
-from ufls_toolkit.design.search.violations import Violation, violations
+from ufls_toolkit.design.measures.probe import Probe, in_voltage_or_angle, merged
+from ufls_toolkit.design.measures.remedies import REMEDIES, Places
 from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Kind, Measure
-from ufls_toolkit.model.notes import Progress, evenly
+from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.scenario.measures.apply import with_measures
-from ufls_toolkit.simulation.experiment import Keep, Outcome, Shedding
-from ufls_toolkit.simulation.grid import Grid
-
-_PASSES = 2  # over the remedies, since one failure hides the next
-_WORTHWHILE = 0.9  # a change in the score: about one run that is mended, or several that come much nearer
-_AS_GOOD = 0.3
-_MOST_OF_THE_GAIN = (
-    0.7  # a milder variant that mends this share of what the best does is taken; the search does the rest
-)
-_SHORT_ENOUGH = 1.5  # times a list that is known to be too short
-_PROBED_FAILING = 20
-_SOUND_RUNS = 4  # of all sizes, and as many again with the lowest voltage at a load
-_MOSTLY_SHARE = 0.2
-_MANY_PLACES = 12  # where so many units need a harmless measure, the next losses would need it at the others
-_TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
-
-
-def _in_voltage_or_angle(trial: Trial) -> bool:
-    found = trial.assessment
-    overfluxed = any(margin.limit == "volts per hertz" and margin.margin < 0 for margin in found.margins)
-    return found.collapsed or found.fails_in_a_swing or (overfluxed and not found.failure)
-
-
-def _load_voltage_margin_pu(trial: Trial) -> float:
-    return min((margin.margin for margin in trial.assessment.margins if margin.limit == "load voltage"), default=0.0)
-
-
-def merged(places: Places) -> tuple[Measure, ...]:
-    """One measure for all places that have the same settings."""
-    by_settings = defaultdict(list)
-    for (_, place), measure in places.items():
-        by_settings[measure.model_copy(update={"at": ""})].append(place)
-    measures = (own.model_copy(update={"at": ",".join(sorted(at, key=_by_bus))}) for own, at in by_settings.items())
-    return tuple(sorted(measures, key=lambda measure: (measure.kind, _by_bus(measure.places[0]))))
-
-
-def _by_bus(place: str) -> tuple[int, str]:
-    bus, _, id_ = place.partition(":")
-    return int(bus), id_
-
-
-@dataclass(frozen=True)
-class _Tried:
-    places: Places
-    outcomes: list[Outcome]
-    violations: list[list[Violation]]  # of each run
-
-    @property
-    def events(self) -> list[Event]:
-        return [outcome.experiment.system.event for outcome in self.outcomes]
-
-    def concerning(self, remedy: Remedy) -> _Tried:
-        """The runs that a remedy might mend, and a few sound ones that show what harm it does."""
-        rows = [
-            k for k, own in enumerate(self.violations) if any(violation.place[0] in remedy.mends for violation in own)
-        ]
-        rows += [k for k, own in enumerate(self.violations) if not own][-_SOUND_RUNS:]
-        return _Tried(self.places, [self.outcomes[k] for k in rows], [self.violations[k] for k in rows])
-
-    @property
-    def score(self) -> float:
-        """1 for each run with a violation, and more for a violation that is severe or early."""
-        return sum(1 + sum(violation.severity_hz for violation in own) for own in self.violations if own)
 
 
 class Finder:
@@ -104,22 +31,8 @@ class Finder:
     def setup_with(self, places: Places) -> Setup:
         base, measures = self._setup, merged(places)
         if places and measures != self._last[0]:
-            self._last = measures, replace(base, case=with_measures(base.case, measures), notes=[*base.notes])
+            self._last = measures, base.with_measures(measures)
         return self._last[1] if places else base
-
-    def _simulator(self, places: Places) -> Simulator:
-        """Less work than a whole setup, for measures that are only tried."""
-        base, measures = self._setup, merged(places)
-        if not places or measures == self._last[0]:
-            return self.setup_with(places).simulator
-        return Simulator(Grid(with_measures(base.case, measures), base.study), base.criteria, base.run_count)
-
-    def _tried(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> _Tried:
-        simulator = self._simulator(places)
-        shedding = Shedding.of(simulator.grid, scheme)
-        outcomes = list(simulator.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
-        found = [list(violations(simulator, Objective(), run, simulator.verdict(run))) for run in outcomes]
-        return _Tried(places, outcomes, found)
 
     def extended(
         self,
@@ -131,70 +44,23 @@ class Finder:
         new_kinds: bool = True,
     ) -> Places:
         """These measures, and more if they mend some of the losses that fail in voltage or angle under these settings,
-        or some that are beyond load shedding. The other losses show what harm a measure does. Without `new_kinds`
-        the lists only grow, unless a loss is beyond load shedding."""
-        setup, ailing = self._setup, [*(trial.event for trial in failing if _in_voltage_or_angle(trial)), *beyond]
-        in_use = {kind for kind, _ in places}
+        or some that are beyond load shedding. Without `new_kinds` the lists only grow, unless a loss is beyond."""
+        in_use, ailing = {kind for kind, _ in places}, [*(t.event for t in failing if in_voltage_or_angle(t)), *beyond]
         remedies = [r for r in REMEDIES if r.kind not in self.refused and (new_kinds or beyond or r.kind in in_use)]
-        if not (ailing and remedies):
-            return places
-        ailing.sort(key=lambda event: event.lost_mw)
-        if len(ailing) > _MOSTLY_SHARE * len(others):  # the search has been pulled about, so its design is no guide
-            imbalance = ailing[-1].lost_mw / setup.case.whole_load_mw()
-            scheme = usual_ladder(setup.blocks, setup.criteria, imbalance)
-        passing = sorted((trial for trial in others if trial.assessment.passed), key=_load_voltage_margin_pu)
-        by_size = sorted((trial.event for trial in passing), key=lambda event: event.lost_mw)
-        sound = [*evenly(by_size, _SOUND_RUNS), *(trial.event for trial in passing[:_SOUND_RUNS])]
-        events = list(dict.fromkeys([*evenly(ailing, _PROBED_FAILING), *sound]))
-        best = self._tried(places, scheme, events)
-        for _ in range(_PASSES):
-            before = best
-            for remedy in remedies:
-                concerned = best.concerning(remedy)
-                if concerned.score and (found := self._with_remedy(remedy, concerned, scheme)) is not concerned:
-                    whole = found if len(found.events) == len(events) else self._tried(found.places, scheme, events)
-                    best = whole if whole.score < best.score - _AS_GOOD else best
-            if best is before:
-                break
-        self._probed += events if best.places != places else ()
-        return best.places
-
-    def _with_remedy(self, remedy: Remedy, start: _Tried, scheme: Scheme) -> _Tried:
-        events = start.events
-        self._progress(
-            f"trying {remedy.kind} on {sum(map(bool, start.violations))} losses that fail in voltage or angle"
-        )
-        tried: list[tuple[_Tried, Places]] = []
-        for variant in remedy.variants(self._setup):
-            if new := {key: measure for key, measure in variant.items() if start.places.get(key) != measure}:
-                tried.append((self._tried(start.places | new, scheme, events), new))
-                if tried[-1][0].score <= (1 - _MOST_OF_THE_GAIN) * start.score:
-                    break
-        gain = start.score - min((found.score for found, _ in tried), default=start.score)
-        if gain < _WORTHWHILE:
-            return start
-        whole, added = next(each for each in tried if start.score - each[0].score >= _MOST_OF_THE_GAIN * gain)
-        need = remedy.need(self._setup, added, start.outcomes, whole.outcomes)
-        ranked = sorted((key for key in added if key[1] in need), key=lambda key: -need[key[1]])
-
-        def with_first(count: int) -> _Tried:
-            return self._tried(start.places | {key: added[key] for key in ranked[:count]}, scheme, events)
-
-        shortest, enough = None, len(ranked)
-        too_few = enough if remedy.is_harmless and enough > _MANY_PLACES else 0
-        while enough > max(_SHORT_ENOUGH * too_few, too_few + 1):
-            count = max(round((too_few * enough) ** 0.5), too_few + 1) if too_few else -(-enough // 4)
-            if (found := with_first(count)).score <= whole.score + _AS_GOOD:
-                shortest, enough = found, count
-            else:
-                too_few = count
-        shortest = shortest or with_first(enough)
-        return shortest if shortest.score < start.score - _AS_GOOD else start
+        for k, point in enumerate(self._setup.points):
+            if remedies and (own := [event for event in ailing if event.point == k]):
+                probe = Probe(point, places, self.setup_with(places).points[k].simulator, self._progress)
+                found, events = probe.extended(
+                    remedies, point.fitted(scheme), own, [t for t in others if t.event.point == k]
+                )
+                self._probed += events if found != places else ()
+                places = found
+        return places
 
     def justified(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> tuple[Places, tuple[Measure, ...]]:
         """Without any kind of measure that these settings do not need on these losses; and the rest, each with what
         fails without its kind."""
-        trials = self._simulator(places).trials(scheme, list(dict.fromkeys([*events, *self._probed])))
+        trials = self.setup_with(places).trials(scheme, list(dict.fromkeys([*events, *self._probed])))
         passing = [trial.event for trial in trials if trial.assessment.passed]
         reasons: dict[str, str] = {}
         for kind in reversed([remedy.kind for remedy in REMEDIES]):
@@ -203,7 +69,7 @@ class Finder:
                 continue
             self._progress(f"trying the settings without {kind}")
             failing = [
-                trial for trial in self._simulator(others).trials(scheme, passing) if not trial.assessment.passed
+                trial for trial in self.setup_with(others).trials(scheme, passing) if not trial.assessment.passed
             ]
             if failing:
                 least = min(failing, key=lambda trial: (bool(trial.event.errors), trial.event.lost_mw))

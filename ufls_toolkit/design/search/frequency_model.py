@@ -57,11 +57,12 @@ class Surrogate:
         rows, own = list[tuple[Floats, ...]](), list[Constraint]()
         each = zip(problem.losses, self.centre.runs, constraints, strict=True)
         for (event, weight, required, priority), run, known in sorted(each, key=lambda found: found[0].event.lost_mw):
-            system = problem.setup.simulator.system(event)
+            system = problem.setup.points[event.point].simulator.system(event)
+            block_mw = system.errors.block_mw * problem.layout.size[event.point]
             for island in run.islands:
                 own += [constraint._replace(run=len(rows)) for constraint in known if island.buses[constraint.bus]]
-                inertia, damping, pools = problem.layout.governors.after(system, island.buses)
-                sizes = inertia, damping, system.errors.block_mw, event.lost_mw / len(run.islands), island.known_s
+                inertia, damping, pools = problem.layout.governors[event.point].after(system, island.buses)
+                sizes = inertia, damping, block_mw, event.lost_mw / len(run.islands), island.known_s
                 table = np.array([*sizes, weight / total_weight, required * priority])
                 rows.append((table, pools, island.exact_hz, island.seen_hz, island.room_hz))
         rows += [(rows[-1][0] * (np.arange(len(table)) < arrays.WEIGHT), *rows[-1][1:])] * (-len(rows) % LANES)
@@ -88,7 +89,7 @@ class Surrogate:
         per_cost = np.column_stack(effects) / blocks.cost[:, None]
         scores = (per_cost - per_cost[usable].mean(axis=0)) / (per_cost[usable].std(axis=0) + np.finfo(float).eps)
         scores[:, 1:] += scores[:, :1] / 2  # the relief counts in each
-        settings, quotas = np.array([relays.threshold_hz, relays.pickup_s, relays.rate_hz_s]), blocks.quotas
+        settings, quotas = np.array([relays.threshold_hz, relays.pickup_s, relays.rate_hz_s]), problem.quotas
         step_of = np.unique(settings, axis=1, return_inverse=True)[1].reshape(len(problem.layout.meters), -1)
         each_stage = [1 if relay.common_thresholds and stage.free else step_of.size for stage in blocks.study.stage]
         return arrays.Choices(
@@ -101,9 +102,9 @@ class Surrogate:
             step_of,
             np.array([*each_stage, relay.steps or step_of.size]),
             bool(relay.steps or relay.common_thresholds),
-            np.reshape([blocks.mw * own.loads[blocks.load] for own in quotas], (-1, blocks.size)),
-            np.array([own.fit(relays) for own in quotas], bool).reshape(-1, *step_of.shape),
-            np.array([(own.least_mw, own.most_mw) for own in quotas], float).reshape(-1, 2),
+            np.reshape([at.mw * own.loads[at.load] for at, own in quotas], (-1, blocks.size)),
+            np.array([own.fit(relays) for _, own in quotas], bool).reshape(-1, *step_of.shape),
+            np.array([(own.least_mw, own.most_mw) for _, own in quotas], float).reshape(-1, 2),
         )
 
     def scratch(self) -> arrays.Scratch:

@@ -37,21 +37,30 @@ class Layout:
             step_s = np.clip(options.step_growth * ticks[-1] * self.tick_s, *options.steps_s)
             ticks.append(min(ticks[-1] + max(round(step_s / self.tick_s), 1), last))
         self.ticks = np.array(ticks)
-        self.time_s, self.governors = self.ticks * self.tick_s, PooledGovernors(setup.grid)
+        self.time_s, pooled = self.ticks * self.tick_s, PooledGovernors(setup.grid)
+        self.governors = [pooled, *(PooledGovernors(other.grid, pooled) for other in setup.others)]
+        events = [event for event in events if not event.point]
 
         buses, of_block = np.unique(setup.grid.load_bus[setup.blocks.load], return_inverse=True)
         systems = (setup.simulator.system(event) for event in events if event.branches)
         islands = [setup.grid.islands, *(np.where(system.inside, system.island, -1) for system in systems)]
         piece = np.unique(np.array(islands)[:, buses], axis=1, return_inverse=True)[1].ravel()
-        group, self.metered = self._groups(events, buses, piece)
-        """The row of the bus that stands for each group."""
+        group, central = self._groups(events, buses, piece)
+        examples, each = (
+            np.unique(of_block, return_index=True)[1][central],
+            zip(setup.points, setup.shared_blocks, strict=True),
+        )
+        self.metered = [point.grid.load_bus[blocks.load[examples]] for point, blocks in each]
+        """At each point, the row of the bus that stands for each group."""
+        self.size = [float(own.mw.sum() / setup.blocks.mw.sum()) if own.size else 1.0 for own in setup.shared_blocks]
+        """Of the blocks at each point, over the first's."""
         self.group_mw = np.bincount(group[of_block], setup.blocks.mw)
         self._add_channels(group[of_block], piece[of_block])
 
     def _groups(self, events: Sequence[Event], buses: Ints, piece: Ints) -> tuple[Ints, Ints]:
         simulator, blocks, count = self._setup.simulator, self._setup.blocks, self._options.groups
         if len(buses) <= count:
-            return np.arange(len(buses)), buses
+            return np.arange(len(buses)), np.arange(len(buses))
         runs = [(event, blocks.shedding(blocks.nothing())) for event in evenly(events, self._options.swing_losses)]
         end_s = min(simulator.event_s + self._options.swings_s, simulator.end_s)
         outcomes = simulator.outcomes(runs, Keep(metered=tuple(buses)), end_s)
@@ -61,7 +70,7 @@ class Layout:
             group = np.unique(piece * count + kmeans2(swings, starts, minit="matrix")[1], return_inverse=True)[1]
         members = (np.flatnonzero(group == number) for number in range(group.max() + 1))
         central = [own[np.linalg.norm(swings[own] - swings[own].mean(axis=0), axis=1).argmin()] for own in members]
-        return group, buses[central]
+        return group, np.array(central)
 
     def _add_channels(self, group: Ints, piece: Ints) -> None:
         blocks, breaker_s = self._setup.blocks, self._setup.study.relay.breaker_s
@@ -82,7 +91,7 @@ class Layout:
             self.time_s,
             np.array([self._step_before(own_s + breaker_s) for _, own_s, _ in self.meters]),
             self._step_before(breaker_s),
-            -np.expm1(-np.diff(self.time_s, prepend=0.0)[:, None] / self.governors.delay_s),
+            -np.expm1(-np.diff(self.time_s, prepend=0.0)[:, None] / self.governors[0].delay_s),
             records(
                 first=np.where(is_timer[own], pickup_s + breaker_s, threshold_hz - blocks.case.frequency_hz),
                 spacing=np.where(is_timer[own], PICKUP_STEP_S, blocks.step_hz),

@@ -50,6 +50,7 @@ class ExactRun:
 
 def exact_run(setup: Setup, layout: Layout, options: Options, outcome: Outcome, arming: Arming) -> ExactRun:
     blocks, system, armed = setup.blocks, outcome.experiment.system, arming.design != OFF
+    setup = setup.points[system.event.point]
     verdict, opened_s = setup.simulator.verdict(outcome), np.full(blocks.size, np.inf)
     opened_s[armed] = outcome.opened_s - setup.simulator.event_s
     cost = ((blocks.cost / blocks.mw)[armed] * outcome.experiment.shedding.mw) @ np.isfinite(outcome.opened_s)
@@ -83,7 +84,10 @@ def _islands(setup: Setup, layout: Layout, options: Options, outcome: Outcome) -
 
     breaker_s = max(setup.study.relay.breaker_s, system.errors.breaker_s)
     band = np.array([nominal_hz - criteria.settling_min_hz, criteria.settling_max_hz - nominal_hz])
-    island_of_group, (down, up) = np.where(system.inside, system.island, -1)[layout.metered], limits(since_s)
+    island_of_group, (down, up) = (
+        np.where(system.inside, system.island, -1)[layout.metered[system.event.point]],
+        limits(since_s),
+    )
     for number in np.unique(island_of_group[island_of_group >= 0]):
         groups, buses = island_of_group == number, system.inside & (system.island == number)
         hz = np.zeros(len(layout.ticks))

@@ -20,7 +20,8 @@ from ufls_toolkit.model.notes import evenly
 from ufls_toolkit.simulation.adjoint import Probe, sensitivities
 from ufls_toolkit.simulation.experiment import Keep, Outcome, Snapshots
 
-Place = tuple[Quantity, int]
+Place = tuple[int, Quantity, int]
+"""The operating point, and the place of a violation at it."""
 
 
 class BlockEffects:
@@ -50,11 +51,12 @@ class BlockEffects:
         if last and problem.distance_mw(centre.arming, last) <= options.stale_share * armed_mw:
             return
         whole = sorted(
-            (run for run in centre.runs if run.cost and not run.assessment.failure), key=lambda run: -run.cost
+            (run for run in centre.runs if run.cost and not (run.assessment.failure or run.event.point)),
+            key=lambda run: -run.cost,
         )
         runs, reliefs, usual = evenly(whole[: (len(whole) + 1) // 2], options.relief_runs), [], self._usual_relief
         for run, outcome in zip(runs, self._with_snapshots(runs), strict=True):
-            buses, metered = min(run.islands, key=lambda island: island.exact_hz.min()).buses, self.layout.metered
+            buses, metered = min(run.islands, key=lambda island: island.exact_hz.min()).buses, self.layout.metered[0]
             probe = Probe.frequency(self._setup.grid, metered[buses[metered]], self._setup.simulator.end_s)
             first_s = min(run.opened_s.min(), self.layout.time_s[-1] / 2)
             effect = self._effect(outcome, probe, first_s, first_s + options.swing_s)
@@ -71,12 +73,16 @@ class BlockEffects:
         """Each becomes a constraint on later designs. A place that is new needs an adjoint pass."""
         runs = [run for candidate in candidates for run in candidate.runs if run.margin_hz > -self._options.far_miss_hz]
         found = sorted(((run, own) for run in runs for own in run.violations), key=lambda pair: pair[1].since_s)
-        latest = {own.place: (run, own) for run, own in found if own.place[0] not in ("frequency", "swing")}
+        latest = {
+            (run.event.point, *own.place): (run, own)
+            for run, own in found
+            if own.place[0] not in ("frequency", "swing")
+        }
         new = [pair for place, pair in reversed(latest.items()) if place not in self._effects]
         new = new[: min(self._options.new_places, self._options.most_places - len(self._effects))]
         for (run, violation), outcome in zip(new, self._with_snapshots([run for run, _ in new]), strict=True):
             if (effect := self._effect_at_place(outcome, run, violation)).any() and np.isfinite(effect).all():
-                self._effects[violation.place] = effect
+                self._effects[run.event.point, *violation.place] = effect
         for run in runs:
             self._earlier.setdefault(run.event, {}).update(self._constraints(run))
 
@@ -85,17 +91,23 @@ class BlockEffects:
         while times_s[-1] < simulator.criteria.duration_s:
             times_s.append(times_s[-1] + self._options.snapshot_s * max(times_s[-1], 1.0))
         keep = Keep(snapshots_s=tuple(simulator.event_s + since_s for since_s in times_s))
-        return list(simulator.outcomes([(run.event, self._setup.blocks.shedding(*run.arming)) for run in runs], keep))
+        found: dict[ExactRun, Outcome] = {}
+        for k, (point, blocks) in enumerate(zip(self._setup.points, self._setup.shared_blocks, strict=True)):
+            here = [run for run in runs if run.event.point == k]
+            outcomes = point.simulator.outcomes([(run.event, blocks.shedding(*run.arming)) for run in here], keep)
+            found |= zip(here, outcomes, strict=True)
+        return [found[run] for run in runs]
 
     def _effect(self, outcome: Outcome, probe: Probe, first_s: float, last_s: float) -> Floats:
         """Of each block on a probe, if it opens between two times after the event."""
-        options, blocks = self._options, self._setup.blocks
-        found = sensitivities(outcome, [probe], *options.adjoint_step)
+        options, point = self._options, outcome.experiment.system.event.point
+        blocks, found = self._setup.shared_blocks[point], sensitivities(outcome, [probe], *options.adjoint_step)
         times_s = self._setup.simulator.event_s + np.linspace(first_s, last_s, options.openings)
-        return np.mean([found.at(blocks.load, np.full(blocks.size, t))[0] for t in times_s], axis=0) * blocks.fraction
+        by_load = np.mean([found.at(blocks.load, np.full(blocks.size, t))[0] for t in times_s], axis=0)
+        return by_load * blocks.fraction / self.layout.size[point]
 
     def _effect_at_place(self, outcome: Outcome, run: ExactRun, violation: Violation) -> Floats:
-        (quantity, row), grid, kept = violation.place, self._setup.grid, outcome.snapshots
+        (quantity, row), grid, kept = violation.place, outcome.experiment.system.grid, outcome.snapshots
         event_s = self._setup.simulator.event_s
         until_s = violation.since_s * (self._options.before_collapse if violation.miss_pu is None else 1.0)
         if (count := int(np.searchsorted(kept.time_s, round(event_s + until_s, 6), "right"))) < 2:
@@ -115,24 +127,21 @@ class BlockEffects:
 
     def _constraints(self, run: ExactRun) -> dict[Place, Constraint]:
         """Go beyond this run: by its miss, or after a collapse the further the sooner it came."""
-        setup, options, layout, found = self._setup, self._options, self.layout, {}
+        setup, options, layout, found = self._setup.points[run.event.point], self._options, self.layout, {}
         for own in run.violations if run.margin_hz > -options.far_miss_hz else ():
-            if (effect := self._effects.get(own.place)) is None:
+            if (effect := self._effects.get(place := (run.event.point, *own.place))) is None:
                 continue
             (quantity, row), until, needed = own.place, layout.step_at(own.since_s), own.miss_pu
             bus = int(setup.grid.wiring.terminals[row]) if quantity == "angle" else row
-            tripped = (
-                (run.opened_s <= layout.time_s[until])
-                * run.arming.scale
-                * setup.simulator.system(run.event).errors.block_mw
-            )
+            block_mw = setup.simulator.system(run.event).errors.block_mw * layout.size[run.event.point]
+            tripped = (run.opened_s <= layout.time_s[until]) * run.arming.scale * block_mw
             if needed is None:
-                even_effect = max(abs(run.event.lost_mw), 1.0) * np.abs(effect).sum() / setup.blocks.mw.sum()
+                even_effect = max(abs(run.event.lost_mw), 1.0) * np.abs(effect).sum() / self._setup.blocks.mw.sum()
                 earliness = (1 - own.since_s / setup.criteria.duration_s) ** 2
                 step = np.interp(earliness, [0, 1], options.collapse_step)
                 needed = float(step * max(np.abs(effect) @ tripped, options.least_effect * even_effect))
             hz = next((island.exact_hz[until] for island in run.islands if island.buses[bus]), 0.0)
             offset = -options.kept_step - (effect @ tripped + own.pu_per_hz * hz) / needed
-            column = FIRST_PLACE + list(self._effects).index(own.place)
-            found[own.place] = Constraint(bus, column, until, 1 / needed, own.pu_per_hz, offset, own.severity_hz)
+            column = FIRST_PLACE + list(self._effects).index(place)
+            found[place] = Constraint(bus, column, until, 1 / needed, own.pu_per_hz, offset, own.severity_hz)
         return found
