@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -41,6 +41,7 @@ def design(
 ) -> None:
     """Find the relay settings that shed fewest MW, and prove them in ANDES."""
     options.check_folder(out)
+    _spare_inputs(study, out)
     from ufls_toolkit.workflows.design import design as run
 
     chosen: dict[str, Any] = {"method": method, "engine": engine, "form": form, "models": models}  # Study checks them
@@ -83,6 +84,8 @@ def replay(
 ) -> None:
     """Judge given settings in ANDES."""
     options.check_folder(out)
+    if not settings:
+        _spare_inputs(study, out)
     from ufls_toolkit.workflows.replay import replay as run
 
     chosen: dict[str, Any] = {"criteria": criteria, "nadir_hz": nadir, "models": models}
@@ -109,6 +112,15 @@ def _study_options(
     return {"--trip": trip, "--criteria": [criteria], "--nadir": [nadir], "--models": [models], "--study": study}
 
 
+def _spare_inputs(studies: options.StudyFile, out: Path) -> None:
+    """Refuse before the long work a folder in which a programme's files would replace the study's own."""
+    from ufls_toolkit.export.earlier import refuse_to_replace_inputs
+    from ufls_toolkit.importers.study.reader import read_studies
+
+    if studies and out.is_dir():
+        refuse_to_replace_inputs(read_studies(studies)[0], studies, out)
+
+
 def _save(result: Result, out: Path, tell: Progress) -> None:
     from ufls_toolkit.workflows.save import save
 
@@ -118,6 +130,9 @@ def _save(result: Result, out: Path, tell: Progress) -> None:
 
 def _finish(result: Result, out: Path, inputs: list[str | Path], given: Given) -> None:
     from ufls_toolkit.cli.summary import print_summary
+    from ufls_toolkit.export.programme_summary import is_designed
 
-    print_summary(result, out, accepting_command(inputs, given, result.scheme, out))
+    feeders: Literal["designed", "today's"] = "designed" if is_designed(result) else "today's"
+    accepting = accepting_command(inputs, given, result.scheme, out, feeders if result.programme else None)
+    print_summary(result, out, accepting)
     raise typer.Exit(0 if result.passed else SolverError.exit_status if result.undecided else 1)

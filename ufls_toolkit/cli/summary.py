@@ -10,27 +10,32 @@ from pathlib import Path
 
 from ufls_toolkit.cli.app import out, verdict_line
 from ufls_toolkit.cli.screen import ONE_ROW, THREE_ROWS, Line, Need, fit
-from ufls_toolkit.export.contingencies import outcome_of, worst_first
+from ufls_toolkit.export.contingencies import outcome_of
 from ufls_toolkit.export.headline import Headline, headline
+from ufls_toolkit.export.point_summary import PointSummary, point_summaries
+from ufls_toolkit.export.points import Located, all_contingencies, point_results, worst_anywhere_first
+from ufls_toolkit.export.programme_summary import changes_text, is_designed, table_text
 from ufls_toolkit.export.yardsticks import baseline_of, foresight_text, saving_text
-from ufls_toolkit.model.coverage import Contingency, Coverage
+from ufls_toolkit.model.coverage import Coverage, Fresh
 from ufls_toolkit.model.notes import Note, counted, sentence, some
 from ufls_toolkit.model.result import Result, Search
 
 _DESIGN_ROWS = 4  # more than a replay has, for the method and the other schemes
 _WORST = 3  # contingencies of a planning study
 _FIRST = 2  # grounds of a failure, and warnings, that get room before any line is shown whole
+_FIRST_POINTS = 5  # that pass and get room before the warnings: a case and its four hardest hours
 _CITES_A_LINE = re.compile(r"\blines? \d")
 
 
 def print_summary(result: Result, folder: Path, accepting: str = "") -> None:
     """The headline, the worst contingencies, the final test and the notes, as far as they fit. `accepting` is the
     command that accepts the proposed measures."""
-    contingencies = worst_first(result.contingencies)
-    judged = [each for each in contingencies if not each.beyond]  # the conditions name the others
-    shown = (judged or contingencies)[:_WORST] if result.coverage else contingencies
+    contingencies = worst_anywhere_first(result)
+    judged = [each for each in contingencies if not each.contingency.beyond]  # the conditions name the others
+    shown = (judged or contingencies)[:_WORST] if result.coverage or result.points[1:] else contingencies
     lines = [*_headline(result, headline(result))]
     if not result.obstacles:
+        lines += [*_programme(result), *_points(result)]
         lines.append(Line(_armed(result), Need.HEADLINE))
         lines += _contingencies(result, shown)
         lines += _coverage(result, result.coverage) if result.coverage else ()
@@ -45,7 +50,7 @@ def print_summary(result: Result, folder: Path, accepting: str = "") -> None:
         lines.append(Line(f"The results are in {folder}. Read measures.toml; to accept it, run:", Need.ALWAYS))
         lines.append(Line(accepting, Need.ALWAYS, style="bold"))
     else:
-        files = "The report is" if result.obstacles else "Settings, relay records and report.html are"
+        files = "The report is" if result.obstacles else f"{_settings_files(result)}, relay records and report.html are"
         lines.append(Line(f"{files} in {folder}", Need.ALWAYS))
     elsewhere = Counter(contingency=len(contingencies) - len(shown))
     for text, style in fit(lines, elsewhere, _DESIGN_ROWS if result.search else 0):
@@ -67,23 +72,58 @@ def _headline(result: Result, head: Headline) -> Iterator[Line]:
         yield Line(f"- {text}", Need.HEADLINE, "condition", least=ONE_ROW, whole=whole)
 
 
+def _settings_files(result: Result) -> str:
+    return "The work list, feeders.csv" if is_designed(result) else "hours.csv" if result.programme else "Settings"
+
+
+def _programme(result: Result) -> Iterator[Line]:
+    if result.programme:
+        yield Line(table_text(result.programme), Need.HEADLINE)
+        if is_designed(result):
+            yield Line(changes_text(result.programme), Need.HEADLINE, whole=Need.WHOLE_HEADLINE)
+
+
+def _points(result: Result) -> Iterator[Line]:
+    """Where room is short, those that fail or have no verdict get it first."""
+    if result.points:
+        tests = "contingencies and draws passed; range covered" if result.coverage else "contingencies passed"
+        yield Line(f"Points (net load, inertia; {tests}):", Need.HEADLINE)
+    for number, point in enumerate(point_summaries(result)):
+        need = Need.FIRST_WARNINGS if number < _FIRST_POINTS else Need.WARNING
+        need = need if point.standing in ("pass", "not yet") else Need.HEADLINE
+        yield Line(_point_text(point), need, "operating point", whole=Need.WARNING)
+
+
+def _point_text(point: PointSummary) -> str:
+    text = f"{point.standing}  {point.name} ({point.origin.removeprefix('the hour ')}): "
+    if not point.result:
+        return text + point.reason
+    state = f"{point.net_load_mw:,.0f} MW" + (f", {point.inertia_mws:,.0f} MW s" if point.inertia_mws else "")
+    passed = ", ".join(count.replace(" of ", "/") for count in (point.contingencies, point.draws) if count)
+    covered = "" if point.covered_imbalance is None else f"{100 * point.covered_imbalance:g} %"
+    return text + "; ".join(filter(None, (state, passed, covered)))
+
+
 def _armed(result: Result) -> str:
     armed = f"{result.armed_mw:,.1f} MW armed in {counted(len(result.scheme.blocks), 'block')}"
-    if result.passed and not result.scheme.blocks:
+    if result.passed and not any(own.scheme.blocks for _, own in point_results(result)):
         armed = "nothing needs shedding"
     elif result.search and not (result.passed or result.conditional or result.undecided):
         armed = f"no scheme was found that passes; the closest has {armed}"
-    if result.coverage and result.contingencies:
-        passed = sum(each.passed for each in result.contingencies)
-        return f"{sentence(armed)} Contingencies: {passed} of {len(result.contingencies)} pass. The worst:"
+    if result.points[1:]:
+        armed += f" at {result.points[0].name}"
+    if (result.coverage or result.points[1:]) and (each := all_contingencies(result)):
+        passed, where = sum(one.contingency.passed for one in each), " at all points" * bool(result.points[1:])
+        return f"{sentence(armed)} Contingencies{where}: {passed} of {len(each)} pass. The worst:"
     return sentence(armed)
 
 
-def _contingencies(result: Result, shown: list[Contingency]) -> Iterator[Line]:
-    runs = {} if result.coverage else {scenario.event: scenario for scenario in result.scenarios}
-    for number, each in enumerate(shown):
+def _contingencies(result: Result, shown: list[Located]) -> Iterator[Line]:
+    for number, (point, own, each) in enumerate(shown):
+        runs = {} if own.coverage else {scenario.event: scenario for scenario in own.scenarios}
         found, event, run = each.assessment, each.event, runs.get(each.event)
-        text = f"{outcome_of(each)}  {event.short_label}{' (added)' * bool(run and run.added)}: "
+        text = f"{outcome_of(each)}  {event.short_label}{' (added)' * bool(run and run.added)}"
+        text += f" at {point}: " if result.points[1:] else ": "
         text += f"{event.lost_mw:,.0f} MW lost, "
         if each.beyond:
             text += each.reason
@@ -99,24 +139,38 @@ def _contingencies(result: Result, shown: list[Contingency]) -> Iterator[Line]:
 
 
 def _coverage(result: Result, coverage: Coverage) -> Iterator[Line]:
-    for test in (test for test in dict.fromkeys((coverage.asked, coverage.shown)) if test.runs):
-        final = test is coverage.asked
-        least = math.floor(1000 * test.bound) / 10
-        text = (
-            f"{'Final test' if final else 'Draws'} up to {100 * test.imbalance:g} %: {test.passed} of {test.runs} pass "
-            f"(at least {least:.1f} % with 95 % confidence), mean shed {test.mean_shed_mw:,.1f} MW."
-        )
-        yield Line(text, Need.HEADLINE if final else Need.FINDING)
+    """Of several points: their draws together, the own case's yardsticks, and what fails where least is covered."""
+    several = bool(result.points[1:])
+    if several and (test := result.fresh) and test.runs:
+        text = f"Final test at all points, up to {100 * test.imbalance:g} %: {test.passed} of {test.runs} pass"
+        yield Line(f"{text}, mean shed {test.mean_shed_mw:,.1f} MW.", Need.HEADLINE)
+    else:
+        yield from _draws("Final test", coverage.asked, Need.HEADLINE)
+        if coverage.shown != coverage.asked:
+            yield from _draws("Draws", coverage.shown, Need.FINDING)
+    at = f"At {result.points[0].name}: " if several else ""
     for other in coverage.rivals:
         test, compared = other.fresh, saving_text(result) if other is baseline_of(coverage) else ""
         text = f"{other.name}: {test.passed} of {test.runs} pass, mean shed {test.mean_shed_mw:,.1f} MW. {compared}"
-        yield Line(text.strip(), Need.FINDING)
+        yield Line(at + text.strip(), Need.FINDING)
     if (least_mw := coverage.shown.foresight_mw) is not None:
         text = f"With each loss known in advance, a mean of {least_mw:,.1f} MW would do. {foresight_text(coverage)}"
-        yield Line(text.strip(), Need.FINDING)
+        yield Line(at + text.strip(), Need.FINDING)
+    name, narrowest = min(point_results(result), key=lambda pair: pair[1].covered_imbalance or 0.0)
+    coverage, at = narrowest.coverage or coverage, f" at {name}" * bool(several and narrowest.coverage)
     for lead, texts in (("What fails", coverage.binding), ("What would help", coverage.advice)):
         for number, text in enumerate(texts):
-            yield Line(f"{lead}: {text}.", Need.DETAIL if number else Need.WHOLE_HEADLINE)
+            yield Line(f"{lead}{at}: {text}.", Need.DETAIL if number else Need.WHOLE_HEADLINE)
+
+
+def _draws(name: str, test: Fresh, need: Need) -> Iterator[Line]:
+    if test.runs:
+        least = math.floor(1000 * test.bound) / 10
+        text = (
+            f"{name} up to {100 * test.imbalance:g} %: {test.passed} of {test.runs} pass "
+            f"(at least {least:.1f} % with 95 % confidence), mean shed {test.mean_shed_mw:,.1f} MW."
+        )
+        yield Line(text, need)
 
 
 def _notes(notes: list[Note]) -> Iterator[Line]:
@@ -142,6 +196,8 @@ def _model_notes(result: Result) -> list[Note]:
 
 
 def _method(search: Search, result: Result) -> str:
+    if result.programme:
+        return f"feeders chosen by {search.engine}; {search.simulations} simulations, {result.seconds:.0f} s."
     parts = [f"{search.method} on {search.engine}" if search.method == "collocation" else "direct search"]
     if search.epochs:
         parts.append(f"{search.form} form, {search.binaries:,} on-off choices, {counted(len(search.epochs), 'epoch')}")

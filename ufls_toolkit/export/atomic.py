@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ufls_toolkit.folders import refuse_device_names
@@ -14,8 +14,9 @@ from ufls_toolkit.model.errors import InputError
 PARTIAL_SUFFIX = ".partial"
 
 
-def write_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Write every file beside its place first, and only then move them in, in the order given. Text is UTF-8."""
+def write_files(contents: Mapping[Path, str | bytes], removing: Sequence[Path] = ()) -> None:
+    """Write every file beside its place first, and only then move them in, in the order given. Text is UTF-8.
+    The files of `removing` go once all are written."""
     staged: dict[Path, Path] = {}
     path = None
     try:
@@ -29,6 +30,10 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
+        for path in removing:
+            path.open("ab").close()
+        for path in removing:
+            path.unlink()
         for path, partial in staged.items():
             partial.replace(path)
     except OSError as error:

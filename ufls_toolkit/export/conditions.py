@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from ufls_toolkit.export.contingencies import loss_name
+from ufls_toolkit.export.programme_summary import hours_unchecked, step_name
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.coverage import Coverage
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Condition, OwnModels, counted, some
+from ufls_toolkit.model.programme import Staging
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.scenario.dynamics.models import infinite_buses
@@ -22,16 +26,70 @@ _LISTED = Condition("listed", "Only the listed losses are covered, on exact data
 
 
 def conditions_of(result: Result) -> tuple[Condition, ...]:
-    """The gravest first."""
-    found = [*_above_range(result.coverage)] if result.coverage else []
-    found += [*_growing_swing(result), *_measures(result), *_beyond_load_shedding(result), *_infinite_bus(result.case)]
-    if result.own_models:
-        found += _missing_models(result.own_models)
-    if any(use.used_as == SHARED for use in result.replay_models):
-        found += _shared_equations(result.case)
+    """The gravest first. Those of all operating points, each topic once."""
+
+    def everywhere(find: Callable[[Result], Iterable[Condition]]) -> Iterable[Condition]:
+        each = [(point.name, tuple(find(point.result)) if point.result else ()) for point in result.points]
+        return summed_conditions(each, "At", "operating points") if each else find(result)
+
+    of_feeders = _of_feeders(result.programme.staging, len(result.points)) if result.programme else ()
+    found = [*everywhere(_uncovered), *_measures(result), *everywhere(_of_the_grid), *of_feeders]
     if not result.coverage and not result.obstacles:
         found.append(_LISTED)
     return tuple(found)
+
+
+def summed_conditions(
+    places: Sequence[tuple[str, Sequence[Condition]]], preposition: str, plural: str
+) -> Iterator[Condition]:
+    """Of several periods or points, by name. Each topic once, in the words of the place where it weighs most."""
+    topics: dict[str, list[tuple[str, Condition]]] = defaultdict(list)
+    for label, conditions in places:
+        for condition in conditions:
+            topics[condition.topic].append((label, condition))
+    for found in topics.values():
+        label, largest = max(found, key=lambda pair: pair[1].size)
+        same = all(condition.text == largest.text for _, condition in found)
+        if same and len(found) == len(places):
+            yield largest
+        elif len(found) == 1:
+            yield replace(largest, text=f"At {label}: {largest.text}")
+        else:
+            where = f"{preposition} {len(found)} of {len(places)} {plural}, {'as' if same else 'most'} at {label}"
+            yield replace(largest, text=f"{where}: {largest.text}")
+
+
+def _uncovered(result: Result) -> Iterator[Condition]:
+    if result.coverage:
+        yield from _above_range(result.coverage)
+    yield from _growing_swing(result)
+
+
+def _of_the_grid(result: Result) -> Iterator[Condition]:
+    yield from _beyond_load_shedding(result)
+    yield from _infinite_bus(result.case)
+    if result.own_models:
+        yield from _missing_models(result.own_models)
+    if any(use.used_as == SHARED for use in result.replay_models):
+        yield from _shared_equations(result.case)
+
+
+def _of_feeders(staging: Staging, points: int) -> Iterator[Condition]:
+    feeders, year = staging.feeders, staging.feeders.year
+    if unplaced := [name for name, is_placed in zip(feeders.names, feeders.is_placed, strict=True) if not is_placed]:
+        text = f"On no load of the case, so in no row and no run: {counted(len(unplaced), 'feeder')}"
+        yield Condition("unplaced feeders", f"{text} ({some(unplaced, _EXAMPLES)}).", len(unplaced))
+    if not year:
+        yield Condition("no year", "No year of load was given, so the bands are checked at the feeder list's MW only.")
+        return
+    if year.guessed:
+        text = f"Some hourly values are guessed for {counted(len(year.guessed), 'feeder')}"
+        yield Condition("guessed values", f"{text} ({some(year.guessed, _EXAMPLES)}).", len(year.guessed))
+    if idle := hours_unchecked(staging):
+        text = f"In {counted(idle, step_name(year))} the feeders together draw no power, so no band is checked."
+        yield Condition("unchecked hours", text, idle)
+    text = f"The dynamic proof covers only {counted(points, 'operating point')}; the bands cover every hour given."
+    yield Condition("named hours", text)
 
 
 def _percent(share: float) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from ufls_toolkit.model.coverage import Contingency
 from ufls_toolkit.model.event import Event
 
+_OUTCOMES = ("FAIL", "no verdict", "BEYOND", "accepted", "pass")
 _UNITS = re.compile(r"\d+(:[^,]+)?(,\d+(:[^,]+)?)*")
 
 
@@ -30,11 +31,11 @@ def outcome_of(contingency: Contingency) -> str:
 
 def worst_first(contingencies: Iterable[Contingency]) -> list[Contingency]:
     """Those that fail, those beyond load shedding, and those that pass; each by its margin to a frequency limit."""
-    order = ("FAIL", "no verdict", "BEYOND", "accepted", "pass")
-
-    def severity(contingency: Contingency) -> tuple[int, float, float]:
-        found = contingency.assessment
-        margin_hz = -math.inf if found.failure or math.isnan(found.frequency_margin_hz) else found.frequency_margin_hz
-        return order.index(outcome_of(contingency)), margin_hz, -contingency.event.lost_mw
-
     return sorted(contingencies, key=severity)
+
+
+def severity(contingency: Contingency) -> tuple[int, float, float]:
+    """The key of that order."""
+    found = contingency.assessment
+    margin_hz = -math.inf if found.failure or math.isnan(found.frequency_margin_hz) else found.frequency_margin_hz
+    return _OUTCOMES.index(outcome_of(contingency)), margin_hz, -contingency.event.lost_mw

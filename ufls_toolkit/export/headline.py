@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from ufls_toolkit.export.conditions import conditions_of
+from ufls_toolkit.export.conditions import conditions_of, summed_conditions
 from ufls_toolkit.export.contingencies import loss_name
+from ufls_toolkit.export.points import all_contingencies, point_results, replayed_everywhere
+from ufls_toolkit.export.programme_summary import table_text, where_outside
 from ufls_toolkit.model.notes import Condition, counted, sentence, some
-from ufls_toolkit.model.result import Result
+from ufls_toolkit.model.result import PointResult, Result
 
 Tone = Literal["pass", "caution", "fail"]
 Standing = Literal["pass", "not yet", "FAIL", "no verdict", "not studied", "pending"]
@@ -19,6 +20,7 @@ _NO_VERDICT = "NO VERDICT: a simulator failed to converge{}, which says nothing 
 _NOT_REPLAYED = "ANDES did not judge these settings."
 _DO_NOT_APPLY = "Do not apply these settings."
 _MOST_PERIODS = 8  # whose reasons a headline gives
+_MOST_POINTS = 3  # that a verdict names
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,15 @@ def standing_of(judged: Judged) -> Standing:
     return "not yet" if judged.conditional else "no verdict" if judged.undecided else "FAIL"
 
 
+def point_standing(point: PointResult) -> Standing:
+    """The verdict at one operating point, taken alone."""
+    if not point.result:
+        return "no verdict"
+    return "not studied" if point.result.obstacles else standing_of(point.result)
+
+
 def headline(result: Result) -> Headline:
-    """Of a design or a replay."""
+    """Of a design or a replay, at all its operating points."""
     conditions, standing = tuple(condition.text for condition in conditions_of(result)), standing_of(result)
     if result.obstacles:
         first, *others = map(sentence, result.obstacles)
@@ -68,17 +77,22 @@ def headline(result: Result) -> Headline:
         return Headline(f"{_NO_VERDICT.format('')} {_DO_NOT_APPLY}", "fail", tuple(_failures(result)), conditions)
     if standing == "FAIL":
         return Headline(_failed(result), "fail", tuple(_failures(result)), conditions)
-    if result.coverage:
-        scope = f"up to an imbalance of {100 * result.coverage.imbalance:g} %"
-    else:
-        count = len(result.scenarios)
-        scope = f"for {'the one disturbance' if count == 1 else f'all {count} disturbances'} studied"
+    scope, replayed = _scope(result), replayed_everywhere(result)
     if standing == "not yet":
         measures = counted(len(result.proposed), "measure")
         verdict = f"NOT YET PASSED: these settings hold {scope} only with {measures} that you have not accepted."
-        verdict += f" {_NOT_REPLAYED}" * (not result.replayed)
+        verdict += f" {_NOT_REPLAYED}" * (not replayed)
         return Headline(verdict, "caution", tuple(_tests(result)), conditions)
-    return _passed(scope, tuple(_tests(result)), conditions, replayed=result.replayed)
+    return _passed(scope, tuple(_tests(result)), conditions, replayed=replayed)
+
+
+def _scope(result: Result) -> str:
+    if result.covered_imbalance is not None:
+        scope = f"up to an imbalance of {100 * result.covered_imbalance:g} %"
+    else:
+        count = sum(len(own.scenarios) for _, own in point_results(result))
+        scope = f"for {'the one disturbance' if count == 1 else f'all {count} disturbances'} studied"
+    return f"{scope} at {len(result.points)} operating points" if result.points[1:] else scope
 
 
 def _passed(scope: str, grounds: tuple[str, ...], conditions: tuple[str, ...], *, replayed: bool) -> Headline:
@@ -90,32 +104,63 @@ def _passed(scope: str, grounds: tuple[str, ...], conditions: tuple[str, ...], *
 
 
 def _failed(result: Result) -> str:
-    lead, coverage = f"FAILED {'in ANDES' if result.replayed else 'in the built-in simulator'}", result.coverage
-    if coverage and 0 < coverage.imbalance < coverage.asked.imbalance:
-        shown, asked = (f"{100 * imbalance:g} %" for imbalance in (coverage.imbalance, coverage.asked.imbalance))
-        return f"FAILED: these settings hold only up to an imbalance of {shown}, and the study asks for {asked}."
-    if all(scenario.passed for scenario in result.scenarios):
-        return "FAILED: these settings do not meet the study. Do not apply them."
-    return f"{lead}: these settings do not meet the criteria. Do not apply them."
+    failing = [point.name for point in result.points if point_standing(point) in ("FAIL", "not studied")]
+    where = ""
+    if failing and result.points[1:]:
+        where = f" at {len(failing)} of {len(result.points)} operating points ({some(failing, _MOST_POINTS)})"
+    if fault := _programme_fault(result):
+        also = f", and the dynamic proof fails{where}" * bool(failing)
+        return f"FAILED: {fault}{also}. {_DO_NOT_APPLY}"
+    covered, coverage = result.covered_imbalance or 0.0, result.coverage
+    if coverage and 0 < covered < coverage.asked.imbalance:
+        shown, asked = (f"{100 * imbalance:g} %" for imbalance in (covered, coverage.asked.imbalance))
+        return f"FAILED{where}: these settings hold only up to an imbalance of {shown}, and the study asks for {asked}."
+    failed = [own for _, own in point_results(result) if not all(scenario.passed for scenario in own.scenarios)]
+    if not failed:
+        return f"FAILED{where}: these settings do not meet the study. Do not apply them."
+    judge = "in ANDES" if all(own.replayed for own in failed) else "in the built-in simulator"
+    return f"FAILED {judge}{where}: these settings do not meet the criteria. Do not apply them."
+
+
+def _programme_fault(result: Result) -> str:
+    """What fails a programme whatever the imbalance, so that no narrower range may be claimed for it."""
+    if not result.programme:
+        return ""
+    staging, feeders = result.programme.staging, result.programme.staging.feeders
+    if staging.hours_outside:
+        return f"the table is not kept {where_outside(staging)}"
+    return "protected feeders are armed" * bool(staging.stages[feeders.protected & feeders.is_placed].any())
 
 
 def _failures(result: Result) -> Iterator[str]:
-    yield from map(sentence, result.unmet)
+    """`unmet` names the other points already, but not the command's own case."""
+    name, own = point_results(result)[0]
+    at = f"at {name}: " * bool(result.points[1:])
+    yield from (sentence(at * (text in own.unmet) + text) for text in result.unmet)
     for scenario in result.scenarios:
         reason = scenario.verdict.assessment.reason
-        said = any(scenario.event.short_label in text and reason in text for text in result.unmet)
+        said = any(scenario.event.short_label in text and reason in text for text in own.unmet)
         if not scenario.passed and not said:
-            yield f"The loss of {loss_name(scenario.event)}: {reason}."
+            yield f"{'At ' + name + ': the' if at else 'The'} loss of {loss_name(scenario.event)}: {reason}."
+    for point in result.points[1:]:
+        obstacles = point.result.obstacles if point.result else ()
+        unsaid = (text for text in obstacles if not any(text in unmet for unmet in result.unmet))
+        yield from (sentence(f"at {point.name}: {text}") for text in unsaid)
 
 
 def _tests(result: Result) -> Iterator[str]:
     if fresh := result.fresh:
-        passed = sum(each.passed for each in result.contingencies)
-        text = f"{passed} of {counted(len(result.contingencies), 'contingency')} and {fresh.passed} "
+        contingencies = [each.contingency for each in all_contingencies(result)]
+        passed = sum(each.passed for each in contingencies)
+        text = "At all points together, " * bool(result.points[1:])
+        text += f"{passed} of {counted(len(contingencies), 'contingency')} and {fresh.passed} "
         text += f"of {fresh.runs} draws of the final test pass"
-        if beyond := sum(each.beyond is not None for each in result.contingencies):
+        if beyond := sum(each.beyond is not None for each in contingencies):
             text += f"; {counted(beyond, 'contingency')} cannot, being beyond load shedding"
-        yield text + f"; ANDES replayed {counted(len(result.scenarios), 'run')}" * result.replayed + "."
+        replays = sum(len(own.scenarios) for _, own in point_results(result) if own.replayed)
+        yield text + f"; ANDES replayed {counted(replays, 'run')}" * bool(replays) + "."
+    if result.programme:
+        yield table_text(result.programme)
 
 
 def unsolved_headline(cause: str) -> Headline:
@@ -169,19 +214,7 @@ def periods_headline(periods: Sequence[PeriodVerdict], *, replayed: bool, planni
 
 
 def _summed_conditions(periods: Sequence[PeriodVerdict]) -> Iterator[str]:
-    """Each topic once, in the words of the period where it weighs most."""
-    topics: dict[str, list[tuple[str, Condition]]] = defaultdict(list)
-    for period in periods:
-        for condition in period.conditions or ():
-            topics[condition.topic].append((period.label, condition))
-    for found in topics.values():
-        label, largest = max(found, key=lambda pair: pair[1].size)
-        same = all(condition.text == largest.text for _, condition in found)
-        if same and len(found) == len(periods):
-            yield largest.text
-        elif len(found) == 1:
-            yield f"At {label}: {largest.text}"
-        else:
-            yield f"In {len(found)} of {len(periods)} periods, {'as' if same else 'most'} at {label}: {largest.text}"
+    places = [(period.label, period.conditions or ()) for period in periods]
+    yield from (condition.text for condition in summed_conditions(places, "In", "periods"))
     if unknown := [period.label for period in periods if period.conditions is None]:
         yield f"An earlier version did {some(unknown, 2)}, and kept no account of their conditions."

@@ -35,15 +35,16 @@ def _table(measure: Measure) -> str:
         values |= {"pickup_s": measure.pickup_s, "breaker_s": measure.breaker_s}
     if measure.places:
         values["at"] = measure.places
-    lines = (f"{key} = {_spelled(values[key])}\n" for key in Measure.model_fields if key in values)
+    lines = (f"{key} = {toml_value(values[key])}\n" for key in Measure.model_fields if key in values)
     return "[[measure]]\n" + "".join(lines)
 
 
-def _spelled(value: Any) -> str:
+def toml_value(value: Any) -> str:
+    """Text, a number, a flag or a list of them, as TOML spells it."""
     if isinstance(value, str):
         return '"' + "".join(map(_escaped, value)) + '"'
     if isinstance(value, list | tuple):
-        return _array([_spelled(item) for item in value])
+        return _array([toml_value(item) for item in value])
     return repr(value).lower()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
@@ -12,11 +12,16 @@ import numpy as np
 from pydantic import BaseModel
 
 from ufls_toolkit.export.headline import Headline
+from ufls_toolkit.export.point_summary import PointSummary, Within, point_summaries
+from ufls_toolkit.export.points import point_results, replayed_everywhere
+from ufls_toolkit.export.programme_summary import hours_unchecked, is_designed, row_summaries
 from ufls_toolkit.export.steps import steps_of
+from ufls_toolkit.export.study_names import with_file_names
 from ufls_toolkit.export.yardsticks import baseline_of, saving
 from ufls_toolkit.model.coverage import Contingency, Coverage, Fresh, OtherScheme
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.programme import Programme
 from ufls_toolkit.model.result import Comparison, Result, Scenario, Trial
 
 FORMAT_VERSION = 1
@@ -53,65 +58,124 @@ def headline_keys(headline: Headline) -> dict[str, Any]:
     return {"headline": str(headline), "conditions": headline.conditions}
 
 
-def result_json(result: Result, headline: Headline) -> str:
+def result_json(result: Result, headline: Headline, checksums: Mapping[str, str] | None = None) -> str:
     """The keys are listed in docs/outputs.md."""
+    content = {**headline_keys(headline), **_standing(result), **_findings(result)}
+    if result.points:
+        content["operating_points"] = [_point(point) for point in point_summaries(result)]
+    if result.programme:
+        content["programme"] = _programme(result.programme, designed=is_designed(result))
+    return json_text(content | ({"files": checksums} if checksums else {}))
+
+
+def point_json(own: Result, within: Within) -> str:
+    """Of one operating point. `passed` and the keys beside it are the whole study's; `operating_point` has its own."""
+    verdicts = {**headline_keys(within.headline), **_standing(within.whole), "operating_point": _point(within.point)}
+    return json_text(verdicts | _findings(own))
+
+
+def _standing(result: Result) -> dict[str, Any]:
+    return {key: getattr(result, key) for key in ("obstacles", "passed", "conditional", "undecided", "reason")}
+
+
+def _findings(result: Result) -> dict[str, Any]:
     search, case = result.search, result.case
-    return json_text(
-        {
-            **headline_keys(headline),
-            "obstacles": result.obstacles,
-            "passed": result.passed,
-            "conditional": result.conditional,
-            "undecided": result.undecided,
-            "reason": result.reason,
-            "judge": judge_name(result.replayed),
-            "method": search.method if search else "replay",
-            "engine": search.engine if search else None,
-            "armed_mw": result.armed_mw,
-            "untuned_mw": search and search.untuned_mw,
-            "relaxed_mw": search and search.relaxed_mw,
-            "blocks": len(result.scheme.blocks),
-            "steps": steps_of(result.scheme, case),
-            "undervoltage_block_pu": result.scheme.undervoltage_block_pu,
-            "transfer_trips": [
-                {"bus": b.bus, "load_id": b.load_id, "stage": b.stage, "unit": b.transfer}
-                for b in result.scheme.blocks
-                if b.transfer
-            ],
-            "unmet": result.unmet,
-            "notes": result.notes,
-            "case": {
-                "name": case.name,
-                "frequency_hz": case.frequency_hz,
-                "buses": int((~case.buses["internal"]).sum()),
-                "load_mw": case.gross_demand().real.sum(),
-            },
-            "inputs": case.sources,
-            "versions": result.versions,
-            "seconds": result.seconds,
-            "criteria": result.criteria,
-            "contingencies": [_contingency(contingency) for contingency in result.contingencies],
-            "measures": [
-                {**measure.model_dump(mode="json"), "text": str(measure), "accepted": measure not in result.proposed}
-                for measure in result.measures
-            ],
-            "above_range": _above_range(result.coverage) if result.coverage else [],
-            "scenarios": [_scenario(scenario) for scenario in result.scenarios],
-            "fresh": result.fresh and _own_test(result.fresh),
-            "baseline": _baseline(result),
-            "set_aside": [{**_event(aside.event), "cause": aside.cause} for aside in result.set_aside],
-            "covered_imbalance": result.covered_imbalance,
-            "coverage": result.coverage and _coverage(result.coverage),
-            "between": [_trial(trial) for trial in result.between],
-            "comparisons": [_comparison(comparison) for comparison in result.comparisons],
-            "backfeeding_buses": result.backfeeding_buses,
-            "search": search,
-            "design_models": result.design_models,
-            "replay_models": result.replay_models,
-            "own_models": result.own_models,
-            "study": result.study,
-        }
-    )
+    return {
+        "judge": judge_name(replayed_everywhere(result)),
+        "method": search.method if search else "replay",
+        "engine": search.engine if search else None,
+        "armed_mw": result.armed_mw,
+        "untuned_mw": search and search.untuned_mw,
+        "relaxed_mw": search and search.relaxed_mw,
+        "blocks": len(result.scheme.blocks),
+        "steps": steps_of(result.scheme, case),
+        "undervoltage_block_pu": result.scheme.undervoltage_block_pu,
+        "transfer_trips": [
+            {"bus": b.bus, "load_id": b.load_id, "stage": b.stage, "unit": b.transfer}
+            for b in result.scheme.blocks
+            if b.transfer
+        ],
+        "unmet": result.unmet,
+        "notes": result.notes,
+        "case": {
+            "name": case.name,
+            "frequency_hz": case.frequency_hz,
+            "buses": int((~case.buses["internal"]).sum()),
+            "load_mw": case.gross_demand().real.sum(),
+        },
+        "inputs": case.sources,
+        "versions": result.versions,
+        "seconds": result.seconds,
+        "criteria": result.criteria,
+        "contingencies": _of_every_point(result, lambda own: list(map(_contingency, own.contingencies))),
+        "measures": [
+            {**measure.model_dump(mode="json"), "text": str(measure), "accepted": measure not in result.proposed}
+            for measure in result.measures
+        ],
+        "above_range": _of_every_point(result, lambda own: _above_range(own.coverage) if own.coverage else []),
+        "scenarios": [_scenario(scenario) for scenario in result.scenarios],
+        "fresh": result.fresh and _own_test(result.fresh),
+        "baseline": _baseline(result),
+        "set_aside": _of_every_point(result, _set_aside),
+        "covered_imbalance": result.covered_imbalance,
+        "coverage": result.coverage and _coverage(result.coverage),
+        "between": [_trial(trial) for trial in result.between],
+        "comparisons": [_comparison(comparison) for comparison in result.comparisons],
+        "backfeeding_buses": result.backfeeding_buses,
+        "search": search,
+        "design_models": result.design_models,
+        "replay_models": result.replay_models,
+        "own_models": result.own_models,
+        "study": with_file_names(result.study),
+    }
+
+
+def _of_every_point(result: Result, entries: Callable[[Result], list[dict[str, Any]]]) -> list[dict[str, Any]]:
+    if not result.points:
+        return entries(result)
+    return [{"operating_point": name, **entry} for name, own in point_results(result) for entry in entries(own)]
+
+
+def _point(point: PointSummary) -> dict[str, Any]:
+    fresh = point.result and point.result.fresh
+    return {
+        "name": point.name,
+        "origin": point.origin,
+        "passed": point.standing == "pass",
+        "verdict": point.standing,
+        "reason": point.reason,
+        "judge": judge_name(point.result.replayed) if point.result else None,
+        "covered_imbalance": point.covered_imbalance,
+        "fresh": fresh and _own_test(fresh),
+        **{key: getattr(point, key) for key in ("load_mw", "net_load_mw", "inertia_mws", "folder")},
+    }
+
+
+def _programme(programme: Programme, *, designed: bool) -> dict[str, Any]:
+    staging, before, feeders = programme.staging, programme.before, programme.staging.feeders
+    return {
+        "rows": [
+            {"stage": s.stage, **s.row._asdict(), "feeders": s.feeders, "after": s.after, "before": s.before}
+            for s in row_summaries(programme)
+        ],
+        "has_designed_table": programme.has_designed_table,
+        "feeders": len(feeders),
+        "hours": len(feeders.hours.times),
+        "step_h": feeders.year.step_h if feeders.year else None,
+        "hours_unchecked": hours_unchecked(staging),
+        "hours_outside": staging.hours_outside,
+        "hours_outside_before": before.hours_outside if before else None,
+        "changes": len(programme.changed) if designed else None,
+        "least_changes": programme.least_changes,
+        "changes_for_bands": programme.changes_for_bands,
+        "for_the_proof": [feeders.names[k] for k in programme.for_the_proof],
+        "weighted_mw": staging.weighted_mw,
+        "least_weighted_mw": programme.least_weighted_mw,
+    }
+
+
+def _set_aside(result: Result) -> list[dict[str, Any]]:
+    return [{**_event(aside.event), "cause": aside.cause} for aside in result.set_aside]
 
 
 def _verdict(assessment: Assessment) -> dict[str, Any]:

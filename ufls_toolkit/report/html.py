@@ -9,9 +9,12 @@ from typing import Any
 
 from ufls_toolkit.export.contingencies import loss_name, outcome_of, worst_first
 from ufls_toolkit.export.headline import headline
+from ufls_toolkit.export.point_summary import Within
+from ufls_toolkit.export.points import point_results, replayed_everywhere, worst_anywhere_first
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.settings import settings_csv
 from ufls_toolkit.export.steps import steps_of
+from ufls_toolkit.export.study_names import with_file_names
 from ufls_toolkit.export.yardsticks import baseline_of, foresight_text, saving_text
 from ufls_toolkit.model.case import SourceFile
 from ufls_toolkit.model.criteria import Assessment, Margin
@@ -24,6 +27,7 @@ from ufls_toolkit.report.bands import bands
 from ufls_toolkit.report.coverage import ERROR_NAMES, comparison_plot, coverage_plot
 from ufls_toolkit.report.network_map import network_map
 from ufls_toolkit.report.page import render_page
+from ufls_toolkit.report.points import points_context
 from ufls_toolkit.scenario.backfeed import backfeed_mw
 
 _MOST_ASIDE = 15
@@ -32,8 +36,9 @@ MOST_ROWS = 500
 """A longer settings table is cut short; the report then points to settings.csv, whose hash it gives."""
 
 
-def render_report(result: Result, plotly_src: str | None = None) -> str:
-    """The whole page. `plotly_src` is the relative address of a shared copy of `page.plotly_script()`."""
+def render_report(result: Result, plotly_src: str | None = None, within: Within | None = None) -> str:
+    """The whole page. `plotly_src` is the relative address of a shared copy of `page.plotly_script()`.
+    With `within`, the result is that of one operating point, and the page opens with the whole study's verdict."""
     case, scenarios = result.case, result.scenarios
     names = dict(zip(case.buses["bus"].tolist(), case.buses["name"], strict=True))
     titles = {bus: f"bus {bus} {name}".strip() for bus, name in names.items()}
@@ -44,23 +49,30 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
     several = not result.coverage and (len(scenarios) + len(result.between) > 1 or (scenarios and result.comparisons))
     aside = sorted(result.set_aside, key=lambda each: each.event.lost_mw)
     contingencies, coverage = worst_first(result.contingencies), None if result.obstacles else result.coverage
-    worst = min(contingencies, key=lambda each: each.beyond is not None, default=None)
-    worst_run = next((scenario for scenario in scenarios if worst and scenario.event == worst.event), None)
+    anywhere = worst_anywhere_first(result)
+    worst = min(anywhere, key=lambda each: each.contingency.beyond is not None, default=None)
+    worst_run = worst and next((run for run in worst.result.scenarios if run.event == worst.contingency.event), None)
+    sources = dict.fromkeys(source for _, own in point_results(result)[1:] for source in own.case.sources)
     steps = steps_of(result.scheme, case)
     written = SourceFile("settings.csv (written)", hashlib.sha256(settings_csv(result.scheme).encode()).hexdigest())
     return render_page(
         "report.html.j2",
-        f"Load shedding settings: {case.name}",
+        f"Load shedding settings: {within.point.name if within else case.name}",
         plotly_src,
         result=result,
-        headline=headline(result),
+        whole=within.whole if within else result,
+        within=within,
+        headline=within.headline if within else headline(result),
+        replayed_everywhere=replayed_everywhere(result),
         steps=steps,
         bands=bands(result.scheme.blocks) if len(steps) > _MOST_STEPS else None,
         contingencies=contingencies,
         loss_name=loss_name,
         outcome_of=outcome_of,
-        worst=worst,
-        worst_plot=worst_run and plots.lowest_frequency_plot(result, worst_run),
+        worst=worst and worst.contingency,
+        worst_at=worst,
+        any_beyond=any(each.contingency.beyond for each in anywhere),
+        worst_plot=worst and worst_run and plots.lowest_frequency_plot(worst.result, worst_run),
         notes=tuple(dict.fromkeys((*result.notes, *export_notes(result.scheme)))),
         load_mw=case.whole_load_mw(),
         bus_count=int((~case.buses["internal"]).sum()),
@@ -71,8 +83,8 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         studied=[Trial(scenario.event, scenario.verdict.assessment) for scenario in scenarios],
         stages=_by_stage(result.scheme.blocks),
         blocks=sorted(result.scheme.blocks)[:MOST_ROWS],
-        study=_study_rows(result.study),
-        sources=(*case.sources, written),
+        study=_study_rows(with_file_names(result.study)),
+        sources=(*case.sources, *(source for source in sources if source not in case.sources), written),
         runs=[(scenario, plots.scenario_plot(result, scenario, titles)) for scenario in scenarios],
         shed_against_loss=plots.shed_against_loss(result) if several else None,
         coverage_plot=coverage and coverage_plot(result, coverage),
@@ -88,6 +100,7 @@ def render_report(result: Result, plotly_src: str | None = None) -> str:
         search_changes=optimised and optimiser.search_changes(optimised.scheme, result.scheme),
         widest=widest,
         agreement=widest and replayed and plots.agreement_plot(widest.simulated.trajectory, replayed.trajectory),
+        **points_context(result),
     )
 
 
