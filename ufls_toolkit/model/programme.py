@@ -50,6 +50,12 @@ def counting(rows: tuple[Row, ...]) -> Flags:
     return np.array([[stage in row.counted for row in rows] for stage in range(len(rows) + 1)])
 
 
+def weighted_draw_mw(feeders: FeederList) -> Floats:
+    """The mean MW that each feeder draws, times its weight. An hour of export counts as nothing, and not as a gain."""
+    net_mw = feeders.hours.net_mw
+    return feeders.weight * net_mw.sum(axis=0, dtype=np.float64, where=net_mw > 0) / len(net_mw)
+
+
 @dataclass(frozen=True, eq=False)
 class Staging:
     """A stage for each feeder, and how that keeps the table through the year. Arrays are [hour, row]."""
@@ -84,9 +90,8 @@ class Staging:
 
     @property
     def weighted_mw(self) -> float:
-        """The mean net MW of the armed feeders over the year, each times its weight."""
-        mean_mw = self.feeders.hours.net_mw.mean(axis=0, dtype=np.float64)
-        return float((self.feeders.weight * mean_mw)[self.stages != UNARMED].sum())
+        """What the armed feeders draw on average, each times its weight."""
+        return float(weighted_draw_mw(self.feeders)[self.stages != UNARMED].sum())
 
 
 @dataclass(frozen=True, eq=False)
