@@ -26,8 +26,8 @@ def island(units, loads_mw, inertia_s=4.5):
     return replace(case, dyr=tuple(machines))
 
 
-PEAK = island(9, dict.fromkeys(range(2, 12), 90.0))
-NIGHT = island(6, dict.fromkeys(range(11, 3, -1), 50.0), inertia_s=1.8)  # other rows, and two loads fewer
+PEAK = island(9, dict.fromkeys(range(2, 13), 90.0))
+NIGHT = island(6, dict.fromkeys(range(12, 4, -1), 50.0), inertia_s=3.0)  # other rows, and three loads fewer
 
 
 def with_point(tmp_path, case):
@@ -37,9 +37,10 @@ def with_point(tmp_path, case):
 
 def test_a_scheme_for_one_point_fails_at_another_and_a_scheme_for_both_passes_at_each(tmp_path):
     study = ufls.Study(**ONE_LOSS)
-    for_peak = ufls.design_scheme(PEAK, study=study)
+    cheap = {"load": [{"loads": "2,3,4", "weight": 0.2}]}
+    for_peak = ufls.design_scheme(PEAK, study=ufls.Study(**ONE_LOSS, **cheap))
     assert for_peak.passed and not replay_on(Setup.of(NIGHT, study), for_peak.scheme).passed
-    joint = ufls.design_scheme(PEAK, study=ufls.Study(**ONE_LOSS, **with_point(tmp_path, NIGHT)))
+    joint = ufls.design_scheme(PEAK, study=ufls.Study(**ONE_LOSS, **cheap, **with_point(tmp_path, NIGHT)))
     assert joint.passed and all(replay_on(Setup.of(case, study), joint.scheme).passed for case in (PEAK, NIGHT))
 
 
@@ -52,7 +53,7 @@ def test_each_point_of_a_planning_study_gets_the_final_test_that_it_would_get_al
 
 
 def test_a_point_that_no_scheme_holds_fails_the_study_by_name(tmp_path):
-    unarmable = island(6, {2: 20.0, 20: 380.0})
+    unarmable = island(6, {2: 2.0, 20: 380.0})
     result = ufls.design_scheme(PEAK, study=ufls.Study(**ONE_LOSS, **with_point(tmp_path, unarmable)))
     assert not result.passed and result.reason.count("at night: 20 % deficit") == 1
     assert not result.points[1].result.passed and said(result, "Loads 20:1 (380.0 MW) draw nothing in made up")

@@ -77,7 +77,7 @@ class Utility:
         year, whys = self.feeders.year, dict[int, list[str]]()
         hours = hardest_hours(year) if year else {}
         if hours and staging:
-            hours["least armed"] = int(
+            hours["lowest armed share"] = int(
                 np.nanargmin(staging.totals[:, np.argmax([len(r.counted) for r in staging.rows])])
             )
         for why, hour in hours.items():

@@ -12,7 +12,7 @@ from ufls_toolkit.model.case import Flags, Floats, Ints
 from ufls_toolkit.model.feeders import UNARMED, FeederList
 from ufls_toolkit.model.study import Study
 
-_ROUNDING = 1e-9  # of a share, a frequency or a time
+_ROUNDING = 1e-9  # of a share
 _HOURS_AT_ONCE = 256  # so that a year of many feeders is never copied whole
 
 
@@ -33,12 +33,7 @@ def rows_of(study: Study) -> tuple[Row, ...]:
     relay, rows = study.relay, []
     for stage in study.stage:
         assert stage.threshold_hz
-        counted = tuple(
-            number
-            for number, other in enumerate(study.stage, start=1)
-            if (other.threshold_hz or 0.0) >= stage.threshold_hz
-            and other.longest_delay_s(relay) <= stage.allowed_delay_s(relay) + _ROUNDING
-        )
+        counted = tuple(k for k, other in enumerate(study.stage, start=1) if other.counts_towards(stage, relay))
         least = round(sum(study.stage[number - 1].least_share for number in counted), 9)
         times_s = stage.shortest_pickup_s(relay), relay.breaker_s
         rows.append(Row(stage.threshold_hz, *times_s, least, stage.most_total or np.inf, counted))

@@ -27,10 +27,10 @@ def hardest_hours(year: Year) -> dict[str, int]:
     net_mw = np.where(year.total_mw > 0, year.total_mw, np.nan)
     if np.isnan(net_mw).all():
         return {}
-    found = {"peak": int(np.nanargmax(net_mw)), "least net load": int(np.nanargmin(net_mw))}
+    found = {"peak": int(np.nanargmax(net_mw)), "lowest net load": int(np.nanargmin(net_mw))}
     if year.generation_mw is not None:
         generation_mw = year.generation_mw.sum(axis=1, dtype=np.float64)
-        found["most generation"] = int(np.nanargmax(generation_mw + 0 * net_mw))
+        found["highest generation"] = int(np.nanargmax(generation_mw + 0 * net_mw))
     return found
 
 
