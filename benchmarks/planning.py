@@ -114,6 +114,11 @@ def _mw(result: Result) -> list[str]:
     return [f"{own.mean_shed_mw:,.1f}", ladder, "" if share is None else f"{100 * share:.0f}", foresight]
 
 
+def publish_study(verdict: list[str], cost: list[str]) -> None:
+    publish_rows("planning.md", "grids", VERDICT, [verdict])
+    publish_rows("planning.md", "cost", COST, [cost])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help="default: all")
@@ -124,9 +129,7 @@ def main() -> None:
     if unknown := set(options.names) - set(cases):
         parser.error(f"unknown case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
     for name in options.names or cases:
-        verdict, cost = apart(study, name, cases[name], not options.no_baseline)
-        publish_rows("planning.md", "grids", VERDICT, [verdict])
-        publish_rows("planning.md", "cost", COST, [cost])
+        publish_study(*apart(study, name, cases[name], not options.no_baseline))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""Makes the feeder list of the built-in study isle-feeders: python benchmarks/make_isle_feeders.py [FOLDER]
+"""Makes the feeder list of the built-in study isle-feeders: python benchmarks/made_up_feeders.py [FOLDER]
 
 Every shape and figure is made up. To keep the files small, they hold one Sunday and one Monday of each month.
+The benchmark of feeders makes its lists, for other grids and whole years, in the same way.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ufls_toolkit.importers.load import load_case
-from ufls_toolkit.model.case import Floats, Ints
+from ufls_toolkit.model.case import Case, Floats, Ints
 from ufls_toolkit.model.feeders import UNARMED
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "cases" / "examples"
@@ -22,6 +23,7 @@ YEAR = 2025
 PEAK = pd.Timestamp(YEAR, 7, 21, 19)  # a hot Monday, at sunset
 HEAT_WAVE = 1.06  # the load of that day, over that of a usual one
 DECIMALS = 2
+SUNDAY = 6
 
 FEEDER_MW = 17.0  # typical, at the peak
 OWNERS = {1: "North Isle Power", 2: "Harbour Electric"}  # by area
@@ -60,25 +62,26 @@ def hours() -> pd.DatetimeIndex:
     return pd.DatetimeIndex([hour for day in sundays for hour in pd.date_range(day, periods=48, freq="h")])
 
 
-def feeder_table(rng: np.random.Generator) -> pd.DataFrame:
-    """Each load of isle, split into feeders whose MW add up to its own."""
-    case, rows = load_case("isle"), []
-    buses = case.buses.set_index("bus")
-    for load in case.loads.itertuples():
+def feeder_table(case: Case, feeder_mw: float, rng: np.random.Generator) -> pd.DataFrame:
+    """Each load, split into feeders whose MW add up to its own."""
+    buses, rows = case.buses.set_index("bus"), []
+    for load in case.loads.query("in_service and p_mw > 0").itertuples():
         substation = buses.loc[load.bus, "name"].split()[0].title()
-        sizes = rng.uniform(*SHARE_OF_EVEN_SPLIT, round(load.p_mw / FEEDER_MW))
+        sizes = rng.uniform(*SHARE_OF_EVEN_SPLIT, max(round(load.p_mw / feeder_mw), 1))
         feeders_mw = np.round(load.p_mw * sizes / sizes.sum(), DECIMALS)
         feeders_mw[-1] += load.p_mw - feeders_mw.sum()
         for number, mw in enumerate(feeders_mw, start=1):
-            rows.append((f"{substation}-{load.id}-{number}", substation, OWNERS[load.area], load.bus, load.id, mw))
-    return pd.DataFrame(rows, columns=["feeder", "substation", "owner", "bus", "load_id", "mw"])
+            name, owner = f"{substation}-{load.id}-{number}", OWNERS.get(load.area, "")
+            rows.append((name, substation, owner, load.bus, load.id, mw))
+    table = pd.DataFrame(rows, columns=["feeder", "substation", "owner", "bus", "load_id", "mw"])
+    return table if table["feeder"].is_unique else table.assign(feeder=table["bus"].astype(str) + " " + table["feeder"])
 
 
 def load_shape(kind: Customers, times: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
     """One feeder's load, over that at the peak."""
     hour, day = times.hour.to_numpy(), times.dayofyear.to_numpy()
     humps = sum(height * np.exp(-0.5 * ((hour - at) / width) ** 2) for at, width, height in kind.humps)
-    daily = kind.base + humps * np.where(times.day_name() == "Sunday", kind.sunday, 1.0)
+    daily = kind.base + humps * np.where(times.dayofweek == SUNDAY, kind.sunday, 1.0)
     from_july = 2 * np.pi * (day - PEAK.dayofyear) / 365
     mildness = np.sin(from_july) ** 2 + 0.4 * np.sin(from_july / 2) ** 4  # January has a lower peak of its own
     weather = (1 - kind.season * mildness) * np.where(day == PEAK.dayofyear, HEAT_WAVE, 1.0)
@@ -110,10 +113,10 @@ def todays_stages(table: pd.DataFrame, rng: np.random.Generator) -> Ints:
     return stages
 
 
-def make(folder: Path) -> None:
-    """Write the table, the load and the generation."""
-    rng, times = np.random.default_rng(SEED), hours()
-    table, sun = feeder_table(rng), sunshine(times, rng)
+def make(folder: Path, case: Case, feeder_mw: float, times: pd.DatetimeIndex, seed: int = SEED) -> None:
+    """Write the table, the load and the generation, each under the case's name."""
+    rng = np.random.default_rng(seed)
+    table, sun = feeder_table(case, feeder_mw, rng), sunshine(times, rng)
     load, generation = {}, {}
     for name, mw in zip(table["feeder"], table["mw"], strict=True):
         kind = KINDS[rng.choice(len(KINDS), p=[kind.share for kind in KINDS])]
@@ -123,11 +126,17 @@ def make(folder: Path) -> None:
     table["protected"] = np.where(rng.permutation(len(table)) < PROTECTED_SHARE * len(table), "yes", "no")
     table["reverse_blocking"] = np.where(exports & (rng.random(len(table)) < BLOCKING_SHARE), "yes", "no")
     table["stage"] = [stage if stage != UNARMED else "" for stage in todays_stages(table, rng)]
-    style = {"float_format": "%g", "lineterminator": "\n", "date_format": "%Y-%m-%d %H:%M"}
-    table.round(DECIMALS).to_csv(folder / "isle-feeders.csv", index=False, **style)
+    table.round(DECIMALS).to_csv(
+        folder / f"{case.name}-feeders.csv", index=False, float_format="%g", lineterminator="\n"
+    )
     for name, columns in (("load", load), ("generation", generation)):
-        pd.DataFrame(columns, times).round(DECIMALS).to_csv(folder / f"isle-{name}.csv", index_label="time", **style)
+        rows, cells = np.array(list(columns.values())).T.round(DECIMALS), ",%g" * len(columns)
+        with (folder / f"{case.name}-{name}.csv").open("w", newline="\n") as file:
+            file.write(",".join(["time", *columns]) + "\n")
+            file.writelines(
+                f"{t:%Y-%m-%d %H:%M}{cells % tuple(row.tolist())}\n" for t, row in zip(times, rows, strict=True)
+            )
 
 
 if __name__ == "__main__":
-    make(Path(sys.argv[1]) if sys.argv[1:] else EXAMPLES)
+    make(Path(sys.argv[1]) if sys.argv[1:] else EXAMPLES, load_case("isle"), FEEDER_MW, hours())
