@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -35,12 +36,16 @@ def adapt(
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of the profile, as Europe/Berlin.")] = None,
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 01/02/2026.")] = None,
     chain_hours: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Hours designed in a row: more makes fewer relay changes.")
-    ] = 12,
+        int | None,
+        typer.Option(metavar="N", min=1, help="Hours designed in a row: more makes fewer relay changes. Default: 12."),
+    ] = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Design and verify settings for every period of a profile. Run again, it does only what is new."""
+    """Design and verify settings for every period of a profile. Run again, it does only what is new.
+
+    With [feeders] in the study and no profile, it reassigns the feeders in every hour of their year.
+    """
     options.check_folder(folder)
     from ufls_toolkit.workflows.adapt import adapt_scheme
 
@@ -62,9 +67,23 @@ def adapt(
             progress=tell,
             **chosen,
         )
-    _print(outcome)
-    out.print(f"summary.csv, changes.csv, report.html and a folder for each period are in {folder}")
+    if "switchings" in outcome.summary:
+        _print_feeders(outcome, folder)
+    else:
+        _print(outcome)
+        out.print(f"summary.csv, changes.csv, report.html and a folder for each period are in {folder}")
     raise typer.Exit(0 if outcome.passed else SolverError.exit_status if outcome.undecided else 1)
+
+
+def _print_feeders(outcome: Adaptation, folder: Path) -> None:
+    headline = outcome.headline
+    verdict, style = verdict_line(headline)
+    out.print(verdict, style=style)
+    out.print(*headline.grounds, sep="\n")
+    if headline.conditions:
+        out.print("Conditions:", *(f"- {text}" for text in headline.conditions), sep="\n")
+    print_notes(outcome.notes)
+    out.print(f"summary.csv, assignments.csv, report.html and the folders fixed and proof are in {folder}")
 
 
 def _print(outcome: Adaptation) -> None:
