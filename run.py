@@ -12,6 +12,7 @@ import sys
 import venv
 from pathlib import Path
 
+IN_PARALLEL = ("-n", "2", "--dist", "worksteal")  # which keeps a file's tests, and their fixtures, on one worker
 ROOT = Path(__file__).resolve().parent
 
 
@@ -34,7 +35,7 @@ def main(arguments: list[str]) -> int:
     python = prepared_python()
     environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     if arguments[:1] == ["test"]:
-        return subprocess.call([python, "-m", "pytest", "-q", "-n", "2", *arguments[1:]], cwd=ROOT, env=environment)
+        return subprocess.call([python, "-m", "pytest", "-q", *IN_PARALLEL, *arguments[1:]], cwd=ROOT, env=environment)
     return subprocess.call([python, "-m", "ufls_toolkit", *arguments], env=environment)
 
 

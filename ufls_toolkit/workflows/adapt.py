@@ -20,12 +20,8 @@ from ufls_toolkit.adaptive.reference import design_reference, find_reference
 from ufls_toolkit.adaptive.run import Schedule
 from ufls_toolkit.adaptive.store import open_store
 from ufls_toolkit.assessment.programme import Utility
-from ufls_toolkit.export.atomic import write_files
-from ufls_toolkit.export.earlier import checksum, clearing, refuse_to_replace_inputs
-from ufls_toolkit.export.headline import Headline, PeriodVerdict, headline
-from ufls_toolkit.export.measures import MEASURES_FILE
-from ufls_toolkit.export.programme_files import programme_files
-from ufls_toolkit.export.result import result_files
+from ufls_toolkit.export.earlier import refuse_to_replace_inputs
+from ufls_toolkit.export.headline import Headline, PeriodVerdict
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
 from ufls_toolkit.importers.load import DyrFiles
 from ufls_toolkit.importers.profile.times import unused_time_options
@@ -34,12 +30,10 @@ from ufls_toolkit.importers.text import FilePath
 from ufls_toolkit.model.case import Case, table
 from ufls_toolkit.model.errors import InputError
 from ufls_toolkit.model.notes import Note, Progress, silent, some
-from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.study import Feeders, Models, Study
 from ufls_toolkit.parallel.pool import check_workers, open_pool
-from ufls_toolkit.report.html import render_report
 from ufls_toolkit.simulation.simulator import announce_compiling
-from ufls_toolkit.workflows.save import _over_earlier_measures, _points_files, _remove_emptied
+from ufls_toolkit.workflows.save import save_together
 
 _CHAIN_HOURS = 12
 
@@ -202,19 +196,6 @@ def _on_feeders(
         progress("writing the reports")
         notes = tuple(dict.fromkeys((*notes, *case.notes, *utility.feeders.notes, *found.notes)))
         summary, head = hourly_summary(found), hourly_headline(found)
-        fixed, fixed_stale = _to_save(found.fixed, out / FIXED_FOLDER)
-        proof, proof_stale = _to_save(found.proof, out / PROOF_FOLDER)
         top = {out / name: text for name, text in hourly_files(found, summary, head, notes).items()}
-        write_files({**fixed, **proof, **top}, removing=[*fixed_stale, *proof_stale])
-        _remove_emptied(out, [*fixed_stale, *proof_stale])
+        save_together({out / FIXED_FOLDER: found.fixed, out / PROOF_FOLDER: found.proof}, top)
     return Adaptation(summary, notes, len(summary), found.proof.undecided, head, hour_verdicts(found))
-
-
-def _to_save(result: Result, folder: Path) -> tuple[dict[Path, str | bytes], list[Path]]:
-    """What `save` would write, and what it would remove."""
-    more = {**_points_files(result), **programme_files(result, headline(result))}
-    checksums = {name: checksum(content) for name, content in more.items()}
-    backups, stale = clearing(folder, result, checksums)
-    files = {**backups, **more, "report.html": render_report(result), **result_files(result, checksums)}
-    files |= _over_earlier_measures(folder / MEASURES_FILE, result)
-    return {folder / name: files[name] for name in sorted(files, key=lambda name: name == "result.json")}, stale

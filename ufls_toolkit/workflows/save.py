@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -28,14 +29,26 @@ def save(result: Result, folder: str | PathLike[str]) -> None:
 
     All are made before any is moved into place, and result.json goes last. What an earlier result wrote of points and
     programmes is removed; any other file of those names is kept as a .bak."""
+    save_together({Path(folder): result})
+
+
+def save_together(results: Mapping[Path, Result], others: Mapping[Path, str | bytes] | None = None) -> None:
+    """Several results by their folders, and other files last."""
+    each = {folder: _to_save(result, folder) for folder, result in results.items()}
+    files = {path: content for own, _ in each.values() for path, content in own.items()}
+    write_files({**files, **(others or {})}, removing=[path for _, stale in each.values() for path in stale])
+    for folder, (_, stale) in each.items():
+        _remove_emptied(folder, stale)
+
+
+def _to_save(result: Result, folder: Path) -> tuple[dict[Path, str | bytes], list[Path]]:
+    """What to write, and what to remove."""
     more = {**_points_files(result), **programme_files(result, headline(result))}
     checksums = {name: checksum(content) for name, content in more.items()}
-    backups, stale = clearing(Path(folder), result, checksums)
+    backups, stale = clearing(folder, result, checksums)
     files = {**backups, **more, "report.html": render_report(result), **result_files(result, checksums)}
     files |= _over_earlier_measures(Path(folder, MEASURES_FILE), result)
-    names = sorted(files, key=lambda name: name == "result.json")
-    write_files({Path(folder, name): files[name] for name in names}, removing=stale)
-    _remove_emptied(Path(folder), stale)
+    return {folder / name: files[name] for name in sorted(files, key=lambda name: name == "result.json")}, stale
 
 
 def _points_files(result: Result) -> dict[str, str | bytes]:

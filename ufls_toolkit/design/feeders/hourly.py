@@ -75,7 +75,7 @@ def _settled(stages: Ints, window: _Window, share: Floats, weight: Floats, is_fr
     """The stages of one hour, from those of the last."""
     counts, stages = window.counts, stages.copy()
     totals = np.bincount(stages, share, len(counts)) @ counts
-    while (outside := window.outside(totals)) > 0:
+    while (outside := float(window.outside(totals))) > 0:
         feeder, stage = _switches(stages, share, weight, is_free, len(counts))
         effect = share[feeder, None] * (counts[stage] - counts[stages[feeder]])
         arms = 1.0 * (stage != UNARMED) - (stages[feeder] != UNARMED)
@@ -102,8 +102,8 @@ def _switches(stages: Ints, share: Floats, weight: Floats, is_free: Flags, stage
         shortlist.append(members)
     feeder, every_stage = np.concatenate(shortlist), np.arange(stage_count)
     is_switch = (every_stage != stages[feeder, None]) & ((share[feeder, None] > 0) | (every_stage == UNARMED))
-    listed, stage = np.nonzero(is_switch)
-    return feeder[listed], stage
+    listed, new_stage = np.nonzero(is_switch)
+    return feeder[listed], new_stage
 
 
 def _best_switches(
