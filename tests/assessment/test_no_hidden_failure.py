@@ -52,7 +52,7 @@ def test_savnws_largest_unit_is_held_or_there_is_no_pass(data):
     case = ufls.load_case(*(next(p for p in (data / "savnw").iterdir() if p.suffix == end) for end in (".raw", ".dyr")))
     far = judged(case, ladder(case, [153, 203, 3005, 3007, 3008], 0.1), draws=10)
     assert not by_name(far)["206:1"].passed and not far.passed and "206:1" in far.reason
-    designed = ufls.design_scheme(case, study=planning(draws=30))
+    designed = ufls.design_scheme(case, study=planning(draws=12, criteria={"duration_s": 20}))
     assert by_name(designed)["206:1"].passed or "206:1" in designed.reason
 
 

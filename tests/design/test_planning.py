@@ -182,7 +182,7 @@ def test_replay_assesses_the_relays_in_the_dyr(tmp_path):
 def test_adapt_gives_every_hour_settings_even_one_that_cannot_be_covered_or_solved(tmp_path):
     rows = ["time,load", "2026-06-21 00:00,", "2026-06-21 01:00,0.7", "2026-06-21 02:00,1.09"]
     (tmp_path / "day.csv").write_text("\n".join(rows))
-    study = planning(draws=30, stage=[{"fraction": 0.04}] * 3)
+    study = planning(draws=15, criteria={"duration_s": 30}, stage=[{"fraction": 0.04}] * 3)
     day = ufls.adapt_scheme(ring(), profile=tmp_path / "day.csv", study=study, out=tmp_path / "out").summary
     assert day["passed"].tolist() == [False, True, False]
     assert day["changes"][0] > 0

@@ -223,12 +223,10 @@ def test_adjoint_sensitivities_match_finite_differences(case, inverter):
 
 
 def test_compiled_code_is_kept_for_the_next_process_and_a_damaged_file_is_made_again(tmp_path):
-    done = ufls("design", "wscc9", "--trip", 3, "--no-replay", "--method", "direct", "-o", tmp_path)
-    assert done.returncode == 0 and cache.is_compiled(advance)
-    assert (
-        "compiling"
-        not in ufls("design", "wscc9", "--trip", 3, "--no-replay", "--method", "direct", "-o", tmp_path).stderr
-    )
+    (tmp_path / "s.toml").write_text("[solver]\nmethod = 'direct'\nreplay = false\ncompare = false\n")
+    command = "design", "wscc9", "--trip", 3, "--study", tmp_path / "s.toml", "-o", tmp_path / "out"
+    assert ufls(*command).returncode == 0 and cache.is_compiled(advance)
+    assert "compiling" not in ufls(*command).stderr
     name = f"{tmp_path.name}-{os.getpid()}.test"
     assert [cache.kept(name, lambda: b"first"), cache.kept(name, lambda: b"second")] == [b"first", b"first"]
     (cache.folder() / name).write_bytes(b"damaged")

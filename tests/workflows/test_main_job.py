@@ -11,6 +11,8 @@ from support import ROOT, ufls
 
 import ufls_toolkit
 
+ALONE = ufls_toolkit.Study(solver={"compare": False})
+
 
 @pytest.fixture(scope="module")
 def designed(tmp_path_factory):
@@ -88,7 +90,7 @@ def test_python_started_in_the_checkout_finds_the_mapped_packages():
 
 def test_the_papers_savnw_passes_with_no_third_block(data):
     result = ufls_toolkit.design_scheme(
-        data / "paper/savnw_full.xlsx", trip="101,3018", method="collocation", engine="casadi"
+        data / "paper/savnw_full.xlsx", trip="101,3018", study=ALONE, method="collocation", engine="casadi"
     )
     assert result.passed
     assert result.armed_mw <= 1100 + 1e-6
@@ -96,20 +98,20 @@ def test_the_papers_savnw_passes_with_no_third_block(data):
 
 
 def test_the_papers_200_bus_case_needs_at_most_410_mw(data):
-    result = ufls_toolkit.design_scheme(data / "paper/ACTIVSg200.xlsx", trip=189)
+    result = ufls_toolkit.design_scheme(data / "paper/ACTIVSg200.xlsx", trip=189, study=ALONE)
     assert result.passed
     assert result.armed_mw <= 410
 
 
 def test_a_pass_on_sagging_voltage_is_warned_of(data):
-    result = ufls_toolkit.design_scheme(data / "paper/ACTIVSg500.xlsx", trip="17,9,82", replay=False)
+    result = ufls_toolkit.design_scheme(data / "paper/ACTIVSg500.xlsx", trip="17,9,82", study=ALONE, replay=False)
     assert (result.passed, result.armed_mw) == (True, 0)
     assert any(note.warning and "voltage sag" in note.text for note in result.notes)
 
 
 def test_savnw_passes_on_its_detailed_models(data):
     files = (data / "savnw/savnw.raw", data / "savnw/savnw.dyr")
-    result = ufls_toolkit.design_scheme(*files, trip="101,3018", nadir_hz=58.5, method="direct")
+    result = ufls_toolkit.design_scheme(*files, trip="101,3018", nadir_hz=58.5, study=ALONE, method="direct")
     assert result.passed
     assert result.armed_mw <= 880
     assert "GENROU" in {use.model for use in result.replay_models if use.treatment == "exact"}

@@ -41,7 +41,8 @@ def replay(case="wscc9", dyr=None, settings=SCHEME, trip="3", **study):
 
 
 def design(case="wscc9", dyr=None, trip="3", study=(), **options):
-    return ufls.design_scheme(case, dyr, trip=trip, study=ufls.Study(**dict(study)), method="direct", **options)
+    study = ufls.Study(**{"solver": {"compare": False}, **dict(study)})
+    return ufls.design_scheme(case, dyr, trip=trip, study=study, method="direct", **options)
 
 
 def nadirs(result):

@@ -81,7 +81,7 @@ class FeederLoads:
 
     def scheme(self, table_rows: tuple[Row, ...], stages: Ints) -> Scheme:
         """One block for the feeders of each load and stage."""
-        loads, net_mw, gross_mw = self.case.loads, self.case.net_demand().real, self.case.gross_demand().real
+        loads, net_mw, gross_mw = self.case.loads, self.case.net_demand().real, self.case.gross_demand().real.tolist()
         armed_mw, is_armed = np.zeros((len(loads), len(table_rows))), (stages != UNARMED) & (self.rows >= 0)
         np.add.at(armed_mw, (self.rows[is_armed], stages[is_armed] - 1), self.relief_mw[is_armed])
         share = np.divide(armed_mw, net_mw[:, None], out=np.zeros_like(armed_mw), where=net_mw[:, None] != 0)

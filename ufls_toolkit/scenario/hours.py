@@ -18,7 +18,7 @@ from ufls_toolkit.scenario.feeder_loads import by_load, load_rows
 
 _STOPPING = (
     "As load falls, synchronous units stop, the least loaded first, while the others made at least the hour's net load "
-    "in the base case. The swing unit and condensers stay"
+    "in the base case. The largest unit at the swing bus stays, and so do condensers"
 )
 
 
@@ -74,7 +74,9 @@ def _stopped(base: Case, spare_mw: float) -> Flags:
     units = base.generators
     output_mw, size_mw = units["p_mw"].to_numpy(), np.minimum(units["p_max_mw"], units["mbase_mva"]).to_numpy()
     is_machine = np.array([Role.MACHINE in records for records in unit_records(base)])
-    may_stop = live_rows(base)["generators"] & is_machine & ~swing_units(base) & (output_mw > 0)
+    may_stop = live_rows(base)["generators"] & is_machine & (output_mw > 0)
+    at_swing = units[swing_units(base)]
+    may_stop[at_swing.groupby("bus")["p_mw"].idxmax().to_numpy()] = False
     stopped = np.zeros(len(units), dtype=bool)
     for row in np.lexsort((output_mw, np.round(output_mw / np.maximum(size_mw, output_mw.clip(1e-9)), 3))).tolist():
         if may_stop[row] and output_mw[row] <= spare_mw:
