@@ -26,7 +26,7 @@ GRIDS = ("isle", "savnw", "kundur", "Hawaii40", "nordic44", "ACTIVSg500")
 ALONE = {"method": "direct", "replay": False, "compare": False}
 SHORT_PLANNING = {"extends": "planning", "planning": {"draws": 120, "pass_share": 0.98}, "solver": ALONE}
 ONE_LOSS = {"criteria": {"nadir_hz": 58.5}, "solver": ALONE}
-ONE_ROUND = {"loop": {"rounds": 1, "searches": 1, "narrower_ranges": 0, "trial_tests": ()}}
+ONE_ROUND = {"loop": {"rounds": 1, "searches": 1, "narrower_ranges": 0, "trial_tests": (), "confirming_buses": 0}}
 
 PARTS: dict[str, tuple[dict[str, Any], dict[str, dict[str, Any]]]] = {
     "relief by load": (SHORT_PLANNING, {"sensitivities": {"relief_runs": 0}}),

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ufls_toolkit.assessment.beyond import FastestRelay, Screen
-from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.assessment.blocks import Arming, Blocks
 from ufls_toolkit.assessment.simulator import RunCount, Simulator
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.coverage import SetAside, Trial
@@ -26,6 +26,7 @@ from ufls_toolkit.scenario.contingencies.losses import LossPicker
 from ufls_toolkit.scenario.dynamics.models import model_notes
 from ufls_toolkit.scenario.measures.apply import with_measures
 from ufls_toolkit.scenario.prepare import prepare_case
+from ufls_toolkit.simulation.experiment import Keep, Outcome
 from ufls_toolkit.simulation.grid import Grid
 
 _SMALLER = (0.8, 0.6, 0.4, 0.2)  # of the size asked, where no loss of that size is a frequency event
@@ -87,6 +88,17 @@ class Setup:
         own = ((block, rows.get((block.bus, block.load_id))) for block in scheme.blocks)
         blocks = (replace(block, mw=block.fraction * demand_mw[row]) for block, row in own if row is not None)
         return Scheme(tuple(blocks), scheme.undervoltage_block_pu or self.study.relay.undervoltage_block_pu)
+
+    def outcomes(
+        self, runs: Sequence[tuple[Event, Arming]], keep: Callable[[int], Keep]
+    ) -> Iterator[tuple[int, Outcome]]:
+        """Each event at its own point, with what is to be kept there. An outcome comes with the number of its run."""
+        for k, (point, blocks) in enumerate(zip(self.points, self.shared_blocks, strict=True)):
+            here = {number: run for number, run in enumerate(runs) if run[0].point == k}
+            armings = {id(arming): arming for _, arming in here.values()}
+            sheddings = {key: blocks.shedding(*arming) for key, arming in armings.items()}
+            due = [(event, sheddings[id(arming)]) for event, arming in here.values()]
+            yield from zip(here, point.simulator.outcomes(due, keep(k)), strict=True)
 
     def trials(self, scheme: Scheme, events: Sequence[Event]) -> list[Trial]:
         """Each event at its own point, point by point."""

@@ -105,7 +105,7 @@ def even_search(search: RobustSearch, start: Arming | None = None) -> Attempt:
     # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
     own = search.options.trust_region
     patient = own._replace(idle_steps=(max(own.idle_steps),) * 2, restart_blocks=0)
-    loop = search.options.loop._replace(clear_share=_CLEAR_SHARE, rounds=_ROUNDS)
+    loop = search.options.loop._replace(clear_share=_CLEAR_SHARE, rounds=_ROUNDS, confirming_buses=0)
     options = search.options._replace(trust_region=patient, loop=loop)
     search = replace(search, options=options, minimiser=even_step, in_field=None, replays=None)
     return search.rounds(start or Arming.of(search.setup.blocks.nothing()))

@@ -140,18 +140,12 @@ class Problem:
         """Run settings on every loss, but for the `known` runs of the first."""
         runs = [{run.event: run for run in known}, *({} for _ in armings[1:])]
         due = [(j, loss.event) for j in range(len(armings)) for loss in self.losses if loss.event not in runs[j]]
-        for k, (point, blocks) in enumerate(zip(self.setup.points, self.setup.shared_blocks, strict=True)):
-            sheddings, here = (
-                [blocks.shedding(*arming) for arming in armings],
-                [own for own in due if own[1].point == k],
-            )
-            keep = Keep(metered=tuple(self.layout.metered[k]))
-            outcomes = point.simulator.outcomes([(event, sheddings[j]) for j, event in here], keep)
-            for (j, event), outcome in zip(here, outcomes, strict=True):
-                runs[j][event] = exact_run(self.setup, self.layout, self.options, outcome, armings[j])
-        return [
-            self.candidate(own, tuple(runs[j][loss.event] for loss in self.losses)) for j, own in enumerate(armings)
-        ]
+        asked, metered = [(event, armings[j]) for j, event in due], self.layout.metered
+        for number, outcome in self.setup.outcomes(asked, lambda point: Keep(metered=tuple(metered[point]))):
+            j, event = due[number]
+            runs[j][event] = exact_run(self.setup, self.layout, self.options, outcome, armings[j])
+        in_order = (tuple(own[loss.event] for loss in self.losses) for own in runs)
+        return list(map(self.candidate, armings, in_order))
 
     def evaluate_step(self, centre: Candidate, armings: Sequence[Arming], failed: Counter[Event]) -> list[Candidate]:
         """A lone proposal is first run where it is likeliest to fail. If it does, and is no better than the centre

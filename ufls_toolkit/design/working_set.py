@@ -13,7 +13,7 @@ from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.shortfalls import shortfalls
 from ufls_toolkit.design.problem import Candidate, Loss
 from ufls_toolkit.design.search.options import Options
-from ufls_toolkit.model.coverage import Trial
+from ufls_toolkit.model.coverage import Fresh, Trial
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Progress, evenly
 from ufls_toolkit.model.scheme import Scheme
@@ -91,11 +91,9 @@ class WorkingSet:
             is_within = tests.listed.imbalance(event) < self.top + STEP / 2
             found[event] = Loss(event, options.added_weight, is_within, 1.0 if event.errors else priority)
         found |= {event: Loss(event) for event in tests.sample.spread(self.top, count, tests.practice_random())}
-        beyond = setup.screen.set_aside(found)
-        own = [loss._replace(priority=priority) for loss in own]
-        return [*own, *(loss for loss in found.values() if loss.event not in beyond)] or [
-            Loss(top_deficit, required=False)
-        ]
+        own, beyond = [loss._replace(priority=priority) for loss in own], setup.screen.set_aside(found)
+        own += [loss for loss in found.values() if loss.event not in beyond]
+        return own or [Loss(top_deficit, required=False)]
 
     def check(self, setup: Setup, scheme: Scheme) -> Check:
         """Each call tries other losses."""
@@ -122,12 +120,17 @@ class WorkingSet:
         contingencies = tests.contingencies(scheme, self.top)
         fresh = tests.practice_test(scheme, self.top, self._checks, count, options.most_added - 1)
         holds = fresh.runs == count and not shortfalls(tests.planning, contingencies, fresh)
+        if holds and self._is_clear(tests, fresh) and len(setup.grid.buses) <= options.confirming_buses:
+            self._checks += 1
+            fresh += tests.practice_test(scheme, self.top, self._checks, count, options.most_added - 1)
         beyond = () if holds else (contingencies[0].beyond, *fresh.set_aside)
         return Check(
             [*(Trial(each.event, each.assessment) for each in contingencies if not each.beyond), *fresh.trials],
             holds=holds,
-            is_clear=holds
-            and len(fresh.failing) <= options.clear_share * ((1 - tests.planning.pass_share) * count + 1),
+            is_clear=holds and self._is_clear(tests, fresh),
             reach=self.top if holds else reach(tests, contingencies, fresh, options.mendable_share / 3),
             beyond=tuple(each.event for each in beyond if each and each.event.deficit),
         )
+
+    def _is_clear(self, tests: PlanningTests, fresh: Fresh) -> bool:
+        return len(fresh.failing) <= self._options.clear_share * ((1 - tests.planning.pass_share) * fresh.runs + 1)

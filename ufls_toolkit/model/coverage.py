@@ -86,6 +86,10 @@ class Fresh:
     set_aside: tuple[SetAside, ...] = ()
     foresight_mw: float | None = None  # the mean of the least even shed, if each draw were known in advance
 
+    def __add__(self, other: Fresh) -> Fresh:
+        """The draws of both."""
+        return Fresh(self.imbalance, self.trials + other.trials, self.set_aside + other.set_aside)
+
     @property
     def runs(self) -> int:
         return len(self.trials)

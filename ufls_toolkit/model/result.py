@@ -188,8 +188,7 @@ class Result:
         if not (self.coverage and self.points):
             return self.coverage.asked if self.coverage else None
         each = [fresh for point in self.points if point.result and (fresh := point.result.fresh)]
-        trials, beyond = (t for own in each for t in own.trials), (aside for own in each for aside in own.set_aside)
-        return Fresh(self.coverage.asked.imbalance, tuple(trials), tuple(beyond))
+        return sum(each, Fresh(self.coverage.asked.imbalance, ()))
 
     @property
     def covered_imbalance(self) -> float | None:

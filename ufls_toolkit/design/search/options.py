@@ -114,6 +114,7 @@ class Loop(NamedTuple):
     trial_tests: tuple[tuple[int, int], ...] = ((100, 4), (600, 2))  # up to so many buses, so many final tests a round
     least_trial_draws: int = 128
     clear_share: float = 0.25  # of the failures that the study allows: with more, the final test would often fail
+    confirming_buses: int = 100  # up to here a clear round draws as many again: of several rounds, one is often lucky
     mendable_share: float = 0.06  # of the working set: with more failing after a search, the range is too wide,
     least_mendable: int = 2
     narrower_ranges: int = 3  # and so many others are tried

@@ -91,12 +91,8 @@ class BlockEffects:
         while times_s[-1] < simulator.criteria.duration_s:
             times_s.append(times_s[-1] + self._options.snapshot_s * max(times_s[-1], 1.0))
         keep = Keep(snapshots_s=tuple(simulator.event_s + since_s for since_s in times_s))
-        found: dict[ExactRun, Outcome] = {}
-        for k, (point, blocks) in enumerate(zip(self._setup.points, self._setup.shared_blocks, strict=True)):
-            here = [run for run in runs if run.event.point == k]
-            outcomes = point.simulator.outcomes([(run.event, blocks.shedding(*run.arming)) for run in here], keep)
-            found |= zip(here, outcomes, strict=True)
-        return [found[run] for run in runs]
+        found = dict(self._setup.outcomes([(run.event, run.arming) for run in runs], lambda _: keep))
+        return [found[number] for number in range(len(runs))]
 
     def _effect(self, outcome: Outcome, probe: Probe, first_s: float, last_s: float) -> Floats:
         """Of each block on a probe, if it opens between two times after the event."""
