@@ -28,7 +28,7 @@ _POPULATION, _GENERATIONS = 3, 15  # the first for each variable
 _MOVES, _TRANSFER_ODDS = 2000, 0.3
 _SMALLEST_MOVE = 0.003  # of the box
 _HEAT = 0.005  # at first, of the mean loss
-_CLEAR_SHARE, _ROUNDS = 0.5, 5  # a round makes a ladder safer and dearer, so stopping sooner favours the baseline
+_ROUNDS = 5  # a round makes a ladder safer and dearer, so stopping sooner favours the baseline
 
 
 class _Ladders:
@@ -105,7 +105,7 @@ def even_search(search: RobustSearch, start: Arming | None = None) -> Attempt:
     # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
     own = search.options.trust_region
     patient = own._replace(idle_steps=(max(own.idle_steps),) * 2, restart_blocks=0)
-    loop = search.options.loop._replace(clear_share=_CLEAR_SHARE, rounds=_ROUNDS, confirming_buses=0)
+    loop = search.options.loop._replace(rounds=_ROUNDS)
     options = search.options._replace(trust_region=patient, loop=loop)
     search = replace(search, options=options, minimiser=even_step, in_field=None, replays=None)
     return search.rounds(start or Arming.of(search.setup.blocks.nothing()))
@@ -114,7 +114,6 @@ def even_search(search: RobustSearch, start: Arming | None = None) -> Attempt:
 def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:
     """The grid with its measures, the settings, and the ladder in words."""
     given, progress = search.measures, search.progress
-    search.working_set.given_up = set()
     found = even_search(replace(search, progress=lambda text: progress(f"baseline: {text}")))
     scheme = search.setup.blocks.scheme(*found.arming)
     shares = {(block.setting, round(100 * block.fraction, 2)) for block in scheme.blocks}

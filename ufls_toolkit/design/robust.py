@@ -104,17 +104,18 @@ class RobustSearch:
         return _best(attempts)
 
     def _searched(self, start: Arming | Candidate, effort: float) -> Candidate:
-        """What it leaves failing gets measures, or else is given up if it is little."""
+        """What it leaves failing gets measures, or else is given up if it is little. Chasing such a loss pulls a
+        design far from the least, so a search that went on from one then goes back to it."""
         for left in range(self.options.loop.searches - 1, -1, -1):
             self.problem = replace(self.problem, losses=self.working_set.losses(self.setup))
-            start = found = self.search.solve(self.problem, start, effort)
+            found = self.search.solve(self.problem, start, effort)
             self._kept(found, Check(found.trials))
             if found.passed or not left or self.clock.is_up():
                 break
             if self._more_measures(found, found.failing, Check(found.trials)):
                 start, effort = found.arming, 1.0
             elif self.working_set.gives_up(found):
-                effort = self.options.loop.later_effort
+                start, effort = start if effort < 1 else found, self.options.loop.later_effort
             else:
                 break
         return found

@@ -51,7 +51,7 @@ class WorkingSet:
 
     def add_worst(self, check: Check, aim_hz: float) -> list[Trial]:
         """Some of all sizes that fail, and those that nearly do. Returns all that fail anew."""
-        failing = [trial for trial in check.failing if trial.event not in self.given_up]
+        failing = self._failing_anew(check.failing)
         margins = {t.event: t.assessment.frequency_margin_hz for t in check.trials if t.assessment.passed}
         near = sorted((event for event in margins if margins[event] < aim_hz / 2), key=margins.__getitem__)
         self.added |= dict.fromkeys(trial.event for trial in evenly(failing, self._options.most_added))
@@ -133,4 +133,10 @@ class WorkingSet:
         )
 
     def _is_clear(self, tests: PlanningTests, fresh: Fresh) -> bool:
-        return len(fresh.failing) <= self._options.clear_share * ((1 - tests.planning.pass_share) * fresh.runs + 1)
+        allowed = (1 - tests.planning.pass_share) * fresh.runs + 1
+        return len(self._failing_anew(fresh.failing)) <= self._options.clear_share * allowed
+
+    def _failing_anew(self, failing: list[Trial]) -> list[Trial]:
+        """A draw of the same units as one that was given up tells nothing new."""
+        known = {event.label for event in self.given_up}
+        return [trial for trial in failing if not (trial.event.errors and trial.event.label in known)]
