@@ -1,7 +1,8 @@
 """Makes the pictures of the report in docs/images, with Chromium.
 
 ufls design isle --study planning -o out
-python benchmarks/pictures.py out
+ufls design isle --study isle-feeders -o feeders
+python benchmarks/pictures.py out feeders
 """
 
 from __future__ import annotations
@@ -22,6 +23,8 @@ PICTURES = {
     "frequency.png": "section.together figure",
 }
 """The parts of the report that each one shows, as CSS selectors. Only the first match of each is taken."""
+
+FEEDER_PICTURES = {"year.png": "#year ~ figure"}
 
 _WINDOW_PX = "960,2000"  # wider than the report, and taller than its first page
 _MARGIN_PX = 12
@@ -52,12 +55,13 @@ def screenshot(report: str, selectors: str) -> Image.Image:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("out", type=Path, help="the output folder of a planning study")
-    report = (parser.parse_args().out / "report.html").read_text(encoding="utf-8")
-    for name, selectors in PICTURES.items():
-        path = DOCS / "images" / name
-        screenshot(report, selectors).quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(path, optimize=True)
-        print(f"{name}: {path.stat().st_size / 1000:.0f} kB")
+    parser.add_argument("folders", type=Path, nargs="+", help="the output folders of planning studies")
+    for folder in parser.parse_args().folders:
+        report = (folder / "report.html").read_text(encoding="utf-8")
+        for name, selectors in (FEEDER_PICTURES if (folder / "hours.csv").exists() else PICTURES).items():
+            path = DOCS / "images" / name
+            screenshot(report, selectors).quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+            print(f"{name}: {path.stat().st_size / 1000:.0f} kB")
 
 
 if __name__ == "__main__":

@@ -10,10 +10,13 @@ from weak_grids import grid, said
 
 from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.swings import growing_swings
+from ufls_toolkit.design.measures.probe import in_voltage_or_angle
 from ufls_toolkit.design.search.options import Objective
 from ufls_toolkit.design.search.violations import violations
 from ufls_toolkit.devices.library import make_record
 from ufls_toolkit.export.headline import headline
+from ufls_toolkit.model.coverage import Trial
+from ufls_toolkit.model.event import DataErrors
 from ufls_toolkit.model.scheme import Block, Scheme
 from ufls_toolkit.model.trajectory import Trip
 from ufls_toolkit.simulation.experiment import Shedding
@@ -48,6 +51,16 @@ def test_a_limit_that_a_wide_swing_breaks_is_a_matter_for_measures_and_a_calm_mi
         verdict = setup.simulator.verdict(outcome)
         assert not (verdict.passed or verdict.failure)
         assert [own.place[0] for own in violations(setup.simulator, Objective(), outcome, verdict)] == kinds
+
+
+def test_a_contingency_that_passes_in_a_wide_swing_is_one_for_measures_but_a_draw_is_not():
+    trials = {
+        damping: replayed(damping, settling_min_hz=58.0, settling_max_hz=62.0, nadir_hz=57.0)[1]
+        for damping in (-2.6, 5.0)
+    }
+    wide, calm = (Trial(own.scenarios[0].event, own.scenarios[0].verdict.assessment) for own in trials.values())
+    assert wide.assessment.passed and in_voltage_or_angle(wide) and not in_voltage_or_angle(calm)
+    assert not in_voltage_or_angle(replace(wide, event=replace(wide.event, errors=DataErrors())))
 
 
 def found_with(setup, scenario, **changes):

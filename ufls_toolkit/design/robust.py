@@ -31,10 +31,11 @@ class Attempt(NamedTuple):
     check: Check
 
     @property
-    def rank(self) -> tuple[bool, float, bool, bool, float]:
+    def rank(self) -> tuple[bool, float, bool, bool, int, float]:
         """A failing contingency is worse than any share of failing draws."""
         check, only_draws_fail = self.check, all(trial.event.errors for trial in self.check.failing)
-        return check.holds, self.top, only_draws_fail, check.is_fresh, -len(check.failing) / max(len(check.trials), 1)
+        failing_share = len(check.failing) / max(len(check.trials), 1)
+        return check.holds, self.top, only_draws_fail, check.is_fresh, -len(check.swinging), -failing_share
 
 
 def _best(attempts: Sequence[Attempt]) -> Attempt:
@@ -93,6 +94,9 @@ class RobustSearch:
                 continue
             check = self.working_set.check(self.setup, self.setup.blocks.scheme(*found.arming))
             attempts.append(self._kept(found, check))
+            if check.is_clear and self._more_measures(found, check.swinging, check):
+                start, effort = found.arming, self.options.loop.later_effort
+                continue
             if (check.is_clear and not self._needs_more_room(found)) or self.clock.is_up():
                 break
             violators = self.working_set.add_worst(check, self.problem.prices.aim_hz)

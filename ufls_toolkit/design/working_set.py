@@ -33,6 +33,10 @@ class Check(NamedTuple):
     def failing(self) -> list[Trial]:
         return sorted((trial for trial in self.trials if not trial.assessment.passed), key=lambda t: t.event.lost_mw)
 
+    @property
+    def swinging(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.passes_in_a_swing]
+
 
 class WorkingSet:
     """The study's own disturbances, and every loss that has been added since it failed. A planning study, up to the

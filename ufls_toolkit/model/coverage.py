@@ -26,6 +26,11 @@ class Trial:
     event: Event
     assessment: Assessment
 
+    @property
+    def passes_in_a_swing(self) -> bool:
+        """On exact data. Such a pass hangs on where the swing stands at the end, so a design seeks measures for it."""
+        return self.assessment.passed and self.assessment.swings_widely and not self.event.errors
+
 
 @dataclass(frozen=True)
 class SetAside:

@@ -164,9 +164,9 @@ class Assessment:
         return any(m.limit == "load voltage" and m.margin < 0 for m in self.margins)
 
     @property
-    def fails_in_a_swing(self) -> bool:
-        """Whether it breaks a limit while the machines still swing widely. No setting mends that."""
-        return not (self.failure or self.passed) and self.late_spread_hz > _LASTING_SWING_HZ
+    def swings_widely(self) -> bool:
+        """Whether the machines still do so late in a whole run. No setting mends that."""
+        return not self.failure and self.late_spread_hz > _LASTING_SWING_HZ
 
     @property
     def reason(self) -> str:

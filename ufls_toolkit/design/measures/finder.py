@@ -14,6 +14,16 @@ from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.model.scheme import Scheme
 
 
+def _is_sound(trial: Trial) -> bool:
+    return trial.assessment.passed and not trial.passes_in_a_swing
+
+
+def _why_unsound(trial: Trial) -> str:
+    if trial.passes_in_a_swing:
+        return f"it keeps the limits, but buses still swing {trial.assessment.late_spread_hz:.2f} Hz apart"
+    return trial.assessment.reason
+
+
 class Finder:
     """`setup` has the study's own measures, and no others."""
 
@@ -61,21 +71,19 @@ class Finder:
         """Without any kind of measure that these settings do not need on these losses; and the rest, each with what
         fails without its kind."""
         trials = self.setup_with(places).trials(scheme, list(dict.fromkeys([*events, *self._probed])))
-        passing = [trial.event for trial in trials if trial.assessment.passed]
+        passing = [trial.event for trial in trials if _is_sound(trial)]
         reasons: dict[str, str] = {}
         for kind in reversed([remedy.kind for remedy in REMEDIES]):
             others = {key: measure for key, measure in places.items() if key[0] != kind}
             if len(others) == len(places):
                 continue
             self._progress(f"trying the settings without {kind}")
-            failing = [
-                trial for trial in self.setup_with(others).trials(scheme, passing) if not trial.assessment.passed
-            ]
+            failing = [trial for trial in self.setup_with(others).trials(scheme, passing) if not _is_sound(trial)]
             if failing:
                 least = min(failing, key=lambda trial: (bool(trial.event.errors), trial.event.lost_mw))
                 reasons[kind] = (
                     f"{len(failing)} of {len(passing)} losses that were tried fail without {kind}, such as "
-                    f"{least.event.short_label}: {least.assessment.reason}"
+                    f"{least.event.short_label}: {_why_unsound(least)}"
                 )
             else:
                 places = others

@@ -15,7 +15,7 @@ from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.design.even import usual_ladder
 from ufls_toolkit.design.measures.remedies import Places, Remedy
 from ufls_toolkit.design.search.options import Objective
-from ufls_toolkit.design.search.violations import Violation, violations
+from ufls_toolkit.design.search.violations import SWING, Violation, violations
 from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import Measure
@@ -42,7 +42,15 @@ _TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
 def in_voltage_or_angle(trial: Trial) -> bool:
     found = trial.assessment
     overfluxed = any(margin.limit == "volts per hertz" and margin.margin < 0 for margin in found.margins)
-    return found.collapsed or found.fails_in_a_swing or (overfluxed and not found.failure)
+    swings = trial.passes_in_a_swing or (found.swings_widely and not found.passed)
+    return found.collapsed or swings or (overfluxed and not found.failure)
+
+
+def _ailments(simulator: Simulator, outcome: Outcome) -> list[Violation]:
+    verdict, prices = simulator.verdict(outcome), Objective()
+    if Trial(outcome.experiment.system.event, verdict).passes_in_a_swing:
+        return [Violation(SWING, simulator.criteria.duration_s, 0.0)]
+    return list(violations(simulator, prices, outcome, verdict))
 
 
 def _load_voltage_margin_pu(trial: Trial) -> float:
@@ -103,8 +111,7 @@ class Probe:
         simulator = self._simulator(places)
         shedding = Shedding.of(simulator.grid, scheme)
         outcomes = list(simulator.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
-        found = [list(violations(simulator, Objective(), run, simulator.verdict(run))) for run in outcomes]
-        return _Tried(places, outcomes, found)
+        return _Tried(places, outcomes, [_ailments(simulator, run) for run in outcomes])
 
     def extended(
         self, remedies: Sequence[Remedy], scheme: Scheme, ailing: list[Event], others: Sequence[Trial]

@@ -14,6 +14,7 @@ from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.simulation.experiment import Outcome
 
 Quantity = Literal["angle", "low voltage", "high voltage", "frequency", "swing"]
+SWING: tuple[Quantity, int] = "swing", 0
 
 
 class Violation(NamedTuple):
@@ -36,8 +37,8 @@ def violations(simulator: Simulator, prices: Objective, outcome: Outcome, verdic
             place = "low voltage", int(np.argmax(grid.buses == failure.bus))
         yield Violation(place, since_s, prices.collapse_hz * (2 - since_s / duration_s))
         return
-    if verdict.fails_in_a_swing:
-        yield Violation(("swing", 0), duration_s, prices.voltage_limit_hz)
+    if verdict.swings_widely and not verdict.passed:
+        yield Violation(SWING, duration_s, prices.voltage_limit_hz)
     levels = iter(simulator.criteria.flux_levels)
     for margin in (margin for margin in verdict.margins if margin.unit != "Hz"):
         level, row = next(levels, 0.0), int(np.argmax(grid.buses == margin.bus))
