@@ -17,6 +17,7 @@ class Objective(NamedTuple):
     easing_hz: float = 0.1  # beyond about this the price grows ever less, so that a lost run is let go
     floor_hz: tuple[float, float] = (0.001, 0.005)  # the margin that a run must keep: with one loss, and with more
     curve_room_hz: float = 0.002  # more to the curves: a breaker that opens one sample later in ANDES moves a nadir
+    last_turns_s: float = 5.0  # of a run that still swings widely, which all count as its end
     miss_load: float = 20.0  # for each Hz below the floor
     failing_load: float = 0.5  # for each run that misses at all
     quota: float = 100.0  # for each MW by which a quota is missed

@@ -55,19 +55,24 @@ def exact_run(setup: Setup, layout: Layout, options: Options, outcome: Outcome, 
     opened_s[armed] = outcome.opened_s - setup.simulator.event_s
     cost = ((blocks.cost / blocks.mw)[armed] * outcome.experiment.shedding.mw) @ np.isfinite(outcome.opened_s)
     met = (m for m in verdict.margins if m.unit == "Hz" and not (verdict.failure and m.limit.startswith("settling")))
+    margins_hz = [m.margin - options.objective.curve_room_hz * (m.limit in ("nadir", "peak")) for m in met]
+    # The last sample of a wide swing may lie anywhere in it, so its last turns must keep the settling band too.
+    run, criteria = outcome.envelope, setup.criteria
+    last = run.time_s >= run.time_s[-1] - options.objective.last_turns_s * verdict.swings_widely
+    ends_hz = run.low_hz[last].min() - criteria.settling_min_hz, criteria.settling_max_hz - run.high_hz[last].max()
     return ExactRun(
         system.event,
         arming,
         verdict,
         float(cost) + outcome.undervoltage_mw,
         opened_s,
-        min(m.margin - options.objective.curve_room_hz * (m.limit in ("nadir", "peak")) for m in met),
+        float(min(*margins_hz, *(() if verdict.failure else ends_hz))),
         tuple(violations(setup.simulator, options.objective, outcome, verdict)),
-        tuple(_islands(setup, layout, options, outcome)),
+        tuple(_islands(setup, layout, options, outcome, last)),
     )
 
 
-def _islands(setup: Setup, layout: Layout, options: Options, outcome: Outcome) -> Iterator[IslandRun]:
+def _islands(setup: Setup, layout: Layout, options: Options, outcome: Outcome, last: Flags) -> Iterator[IslandRun]:
     system, run, criteria = outcome.experiment.system, outcome.envelope, setup.criteria
     nominal_hz = setup.case.frequency_hz
     sound_ticks = (len(run.time_s) - 1) * (options.model.sound_share if run.failure else 1)
@@ -98,7 +103,7 @@ def _islands(setup: Setup, layout: Layout, options: Options, outcome: Outcome) -
             high = np.where(buses[system.case.rows_of(run.high_bus)], high, metered[:, groups].max(axis=1))
         room = limits(layout.time_s)
         room[:, :known] = least_in_step(low + down) - hz[:known], least_in_step(up - high) + hz[:known]
-        spread_hz = (0.0, 0.0) if run.failure else (low[-1] - hz[-1], hz[-1] - high[-1])
+        spread_hz = (0.0, 0.0) if run.failure else (low[last].min() - hz[-1], hz[-1] - high[last].max())
         room[:, -1] = np.minimum(room[:, -1], band + spread_hz)
         seen = np.full((len(layout.meters), len(hz)), -system.errors.threshold_hz)
         for c, (group, pickup_s, rate_hz_s) in enumerate(layout.meters):
