@@ -22,14 +22,15 @@ from ufls_toolkit.model.trajectory import Trip
 from ufls_toolkit.simulation.experiment import Shedding
 
 H_S = 4.0
+LIGHT_S = 1.5  # so that a swing is wide in Hz well before it slips
 
 
 @cache
-def replayed(damping, **limits):
+def replayed(damping, inertia_s=H_S, **limits):
     """Three classical machines in a row, whose swings grow as exp(-D t / 4 H), and a small one to lose."""
     units = [(1, 100.0, 300.0), (2, 100.0, 200.0), (3, 50.0, 100.0), (3, 10.0, 20.0)]
     case = grid(units, [(2, 260.0, 0.0)], [(1, 2, 0.1), (2, 3, 0.2)])
-    machines = [make_record(r.bus, "GENCLS", r.id, H=H_S, D=damping) for r in case.dyr if r.model == "GENROU"]
+    machines = [make_record(r.bus, "GENCLS", r.id, H=inertia_s, D=damping) for r in case.dyr if r.model == "GENROU"]
     governors = [make_record(r.bus, "TGOV1", r.id, T1=5.0, T2=1.0, T3=1.0) for r in case.dyr if r.model == "TGOV1"]
     study = {"criteria": {"duration_s": 30, **limits}, "solver": {"replay": False}}
     setup = setup_of(replace(case, dyr=(*machines, *governors)), "3:2", **study)
@@ -45,8 +46,8 @@ def test_a_growing_swing_is_a_warning_and_a_condition():
 
 
 def test_a_limit_that_a_wide_swing_breaks_is_a_matter_for_measures_and_a_calm_miss_is_not():
-    for damping, kinds in ((-2.6, ["swing"]), (5.0, [])):
-        setup, _ = replayed(damping, settling_min_hz=59.99)
+    for damping, kinds in ((-0.85, ["swing"]), (5.0, [])):
+        setup, _ = replayed(damping, LIGHT_S, settling_min_hz=59.99)
         (outcome,) = setup.simulator.outcomes([(setup.events[0], Shedding.of(setup.grid, Scheme()))])
         verdict = setup.simulator.verdict(outcome)
         assert not (verdict.passed or verdict.failure)
@@ -55,8 +56,8 @@ def test_a_limit_that_a_wide_swing_breaks_is_a_matter_for_measures_and_a_calm_mi
 
 def test_a_contingency_that_passes_in_a_wide_swing_is_one_for_measures_but_a_draw_is_not():
     trials = {
-        damping: replayed(damping, settling_min_hz=58.0, settling_max_hz=62.0, nadir_hz=57.0)[1]
-        for damping in (-2.6, 5.0)
+        damping: replayed(damping, LIGHT_S, settling_min_hz=58.0, settling_max_hz=62.0, nadir_hz=57.0)[1]
+        for damping in (-0.85, 5.0)
     }
     wide, calm = (Trial(own.scenarios[0].event, own.scenarios[0].verdict.assessment) for own in trials.values())
     assert wide.assessment.passed and in_voltage_or_angle(wide) and not in_voltage_or_angle(calm)

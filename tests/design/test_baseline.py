@@ -39,7 +39,7 @@ def test_it_is_no_worse_than_the_ladder_of_a_random_search_on_savnw(data):
         for stage, (hz, pickup_s, share) in enumerate(steps, start=1)
     )
     own = {"planning": {"imbalance": 0.22, "count_losses": False}, "simulation": {"hold_to_pmax": False}}
-    setup = Setup.of(case, planning(COMPARED, draws=100, **own))
+    setup = Setup.of(case, planning(COMPARED, draws=300, **own))
     result = with_baseline(setup, replay_on(setup, ufls.Scheme(tuple(blocks))), Meter(silent), Clock())
     (baseline,), given = result.coverage.rivals, result.coverage.shown
     assert baseline.fresh.passed >= 0.99 * given.runs

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -72,7 +71,7 @@ class Setup:
         """By the number that an event's `point` gives."""
         return (self, *self.others)
 
-    @cached_property
+    @property
     def shared_blocks(self) -> list[Blocks]:
         """This case's blocks, as they lie at each point."""
         return [self.blocks, *(self.blocks.at(other.blocks) for other in self.others)]

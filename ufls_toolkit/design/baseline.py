@@ -6,6 +6,7 @@ search differs: the variables are each stage's setting and share.
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -105,9 +106,11 @@ def even_search(search: RobustSearch, start: Arming | None = None) -> Attempt:
     # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
     own = search.options.trust_region
     patient = own._replace(idle_steps=(max(own.idle_steps),) * 2, restart_blocks=0)
-    loop = search.options.loop._replace(rounds=_ROUNDS)
+    loop = search.options.loop._replace(rounds=_ROUNDS, confirming_buses=0)
     options = search.options._replace(trust_region=patient, loop=loop)
-    search = replace(search, options=options, minimiser=even_step, in_field=None, replays=None)
+    working_set = copy.copy(search.working_set)
+    working_set.options = loop
+    search = replace(search, working_set=working_set, options=options, minimiser=even_step, in_field=None, replays=None)
     return search.rounds(start or Arming.of(search.setup.blocks.nothing()))
 
 
