@@ -66,7 +66,7 @@ def exact_run(setup: Setup, layout: Layout, options: Options, outcome: Outcome, 
         verdict,
         float(cost) + outcome.undervoltage_mw,
         opened_s,
-        float(min(*margins_hz, *(() if verdict.failure else ends_hz))),
+        float(min([*margins_hz, *(() if verdict.failure else ends_hz)])),
         tuple(violations(setup.simulator, options.objective, outcome, verdict)),
         tuple(_islands(setup, layout, options, outcome, last)),
     )
