@@ -39,18 +39,20 @@ class Batch:
         buses, flags = self._buses(), lanes_array(len(arrays.FLAGS))
         flags[[arrays.RUNNING, arrays.SWITCHED, arrays.LOST_A_UNIT], : len(experiments)] = 1.0
         clock = lanes_array(len(arrays.CLOCK))
-        clock[[arrays.LAST_STEP, arrays.WANTED_STEP]] = FIRST_STEP_SHARE * self._grid.longest_step_s
+        clock[[arrays.LAST_STEP, arrays.WANTED_STEP]] = FIRST_STEP_SHARE * self._grid.usual_step_s
+        relays = self._relays()
+        clock[arrays.LONGEST_STRIDE] = self._longest_strides(relays)
         self.arrays = arrays.Batch(
             self._matrix(buses),
             buses,
             self._devices(),
             self._units(),
-            self._relays(),
+            relays,
             self._records(ticks, keep.flux_levels),
             flags,
             clock,
             self._grid.study.simulation.step_s,
-            self._grid.longest_step_s,
+            self._grid.usual_step_s,
         )
 
     def _buses(self) -> arrays.Buses:
@@ -59,6 +61,7 @@ class Batch:
         (p_factor, q_factor), demands = settings.load_frequency, [system.demand() for system in systems]
         return arrays.Buses(
             inside=_lanes([system.inside.astype(float) for system in systems]),
+            drawing=np.flatnonzero(grid.may_draw | ~np.all([system.inside for system in systems], axis=0)),
             inverse_v0=1 / v0,
             demand=_lanes(demands),
             damped=_lanes([system.damped_demand() for system in systems]),
@@ -69,6 +72,7 @@ class Batch:
             smoothed=_lanes([theta0]),
             load_model=_lanes([(*system.load_p, p_factor, *settings.load_q, q_factor) for system in systems]),
             meter=meter_rates(grid.study.relay.filter_s, grid.study.relay.washout_s, grid.omega0),
+            omega0=grid.omega0,
         )
 
     def _matrix(self, buses: arrays.Buses) -> arrays.Matrix:
@@ -84,7 +88,7 @@ class Batch:
         network = _lanes([entries(experiment) for experiment in self._experiments])
         network[place] += buses.admittance
         scratch = (lanes_array(rows, 2) for rows in (len(network), len(place), len(place)))
-        return arrays.Matrix(place, start, index, network, *scratch)
+        return arrays.Matrix(place, start, index, grid.is_skewed, network, *scratch)
 
     def _devices(self) -> arrays.Devices:
         wiring = self._grid.wiring
@@ -129,6 +133,12 @@ class Batch:
         quiet, connected = lanes_array(5 * len(buses), fill=np.inf), lanes_array(len(self._grid.load_bus), fill=1.0)
         return arrays.Relays(table, first, buses, quiet, before, connected)
 
+    def _longest_strides(self, relays: arrays.Relays) -> Floats:
+        """No relay can both pick up and open within one step."""
+        acts = np.arange(relays.table.shape[1]) < relays.first[:, -1:]
+        delay_s = np.min(relays.table["pickup_s"] + relays.table["breaker_s"], axis=1, where=acts, initial=np.inf)
+        return np.clip(np.floor(delay_s / self._grid.study.simulation.step_s + 1e-6), 1, self._grid.longest_stride)
+
     def _records(self, ticks: int, levels: Sequence[float]) -> arrays.Records:
         grid, n = self._grid, len(self._grid.buses)
         rotors = [grid.wiring.signal(name, grid.machines) for name in ("speed", "angle")]
@@ -140,6 +150,7 @@ class Batch:
         every = max(self._every, 1)
         return arrays.Records(
             lanes_array(4 * (ticks + 1)),
+            lanes_array(4),
             flux_buses,
             grid.flux_credit[flux_buses],
             np.array(levels, dtype=float),

@@ -10,7 +10,7 @@ from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.memo import once_for_each
 from ufls_toolkit.simulation.grid import Grid
 from ufls_toolkit.simulation.kernel.arrays import DEVICE
-from ufls_toolkit.simulation.kernel.device_code import ROWS_PER_STATE, device_code
+from ufls_toolkit.simulation.kernel.device_code import ROWS_PER_STATE, Stiff, device_code
 from ufls_toolkit.simulation.kernel.vectors import LANES
 from ufls_toolkit.simulation.stiffness import stiffness
 from ufls_toolkit.simulation.wiring import SOURCES, Wired, Wiring
@@ -24,7 +24,7 @@ _STIFFNESS_MARGIN = (
 
 class DeviceTable(NamedTuple):
     table: np.ndarray
-    constants: Floats  # of each device in turn; a source's end with the stiffness of each of its states
+    constants: Floats  # of each device in turn; see `device_code`
     wires: Ints
 
 
@@ -36,16 +36,17 @@ def device_table(grid: Grid) -> DeviceTable:
         form, own = wired.group.form, wired.group.constants
         rows, table = np.array([*wired.inputs.values(), *wired.outputs.values()]), np.zeros(own.shape[-1], DEVICE)
         jacobian = _own_jacobian(wired, grid.wiring)
-        if wired.role in SOURCES:  # it takes no sub-steps, since the network must see all its states
+        if wired.role in SOURCES:
             closed, alone = per_second[wired.states].T, -np.diagonal(jacobian, axis1=1, axis2=2)
-            stiff = (alone / _RATE_STEP + np.maximum(closed - alone, 0.0) / _LOOP_STEP) * grid.longest_step_s > 1
-            codes = [device_code(form, tuple(np.flatnonzero(flags).tolist())) for flags in stiff]
-            table["steps"], table["unit"] = 1, np.searchsorted(grid.modelled, wired.group.members)
+            per_step = (alone / _RATE_STEP + np.maximum(closed - alone, 0.0) / _LOOP_STEP) * grid.usual_step_s
+            kinds = zip(per_step > 1, (per_step <= 1) & (per_step * grid.longest_stride > 1), strict=True)
+            codes = [device_code(form, Stiff(*(tuple(np.flatnonzero(own).tolist()) for own in each))) for each in kinds]
+            table["unit"] = np.searchsorted(grid.modelled, wired.group.members)
             own = np.r_[own, _STIFFNESS_MARGIN * closed.T]
         else:
             fastest = np.abs(np.linalg.eigvals(jacobian)).max(axis=1, initial=0.0)
             codes, table["unit"] = [device_code(form)], -1
-            table["steps"] = np.maximum(np.ceil(fastest * grid.longest_step_s / _RATE_STEP - 1e-6), 1)
+            own = np.r_[own, [fastest / _RATE_STEP]]
         table["advance"], table["predict"] = np.array(codes).T
         table["states"] = 8 * LANES * ROWS_PER_STATE * (wired.states[0] if len(wired.states) else 0)
         table["constants"] = 8 * (len(constants) + len(own) * np.arange(len(table)))

@@ -24,6 +24,7 @@ from ufls_toolkit.simulation.wiring import SOURCES, Wiring
 INFINITE_BUS_S = 1e9  # a finite inertia for it
 _USUAL_BAND_PU = (0.95, 1.05)
 _LEAST_ROOM_PU = 0.02  # for a study whose own limit lies within that band
+_LONGEST_STRIDE = 4  # ticks; the swing of a light rotor cannot be followed at more
 _ROUNDING = 1e-9
 
 
@@ -48,6 +49,14 @@ class Grid:
         self.omega0 = 2 * math.pi * case.frequency_hz
         self.undervoltage = UndervoltageStages.of(case)
         self.least_voltage_pu = (study.planning or Planning()).least_voltage_pu
+
+    @cached_property
+    def may_draw(self) -> Flags:
+        """Of each bus: whether it has a load, an injection or a unit with no model."""
+        plain = np.delete(self.wiring.terminals, self.modelled)
+        return np.isin(
+            np.arange(len(self.buses)), [*self.load_bus, *self.case.rows_of(self.case.injections["bus"]), *plain]
+        )
 
     @cached_property
     def step_ups(self) -> sparse.csr_matrix:
@@ -91,10 +100,15 @@ class Grid:
         return all(w.group.form.model == "GENCLS" for w in self.wiring.groups if w.role is Role.MACHINE)
 
     @cached_property
-    def longest_step_s(self) -> float:
+    def usual_step_s(self) -> float:
         """The study's step, or a whole part of it."""
         step_s = self.study.simulation.step_s
         return step_s / math.ceil(step_s / UNDAMPED_STEP_S - 1e-6) if self.undamped else step_s
+
+    @property
+    def longest_stride(self) -> int:
+        """The most ticks in one step."""
+        return 1 if self.undamped else _LONGEST_STRIDE
 
     @cached_property
     def bare_terminals(self) -> dict[int, int]:
@@ -148,12 +162,22 @@ class Grid:
         index = np.array([j for own in later for j in sorted(own)], dtype=np.int64)
         return place, np.cumsum([0, *map(len, later)], dtype=np.int64), index
 
+    @cached_property
+    def is_skewed(self) -> Ints:
+        """Of each pivot. The skew of a phase shifter passes on to every pivot that its elimination changes."""
+        (place, start, index), skewed = self.pattern, np.zeros(len(self.buses), dtype=np.int64)
+        asymmetry = abs(self.admittance - self.admittance.T) > _ROUNDING
+        skewed[place[asymmetry.nonzero()[0]]] = 1
+        for k in np.flatnonzero(np.diff(start)).tolist():
+            skewed[index[start[k]]] |= skewed[k]
+        return skewed
+
     def entries(self, matrix: sparse.spmatrix) -> Complexes:
         """An admittance matrix of this grid, as the kernel stores it."""
         (place, start, index), y, n = self.pattern, matrix.tocoo(), len(self.buses)
         i, j, values = place[y.row[y.data != 0]], place[y.col[y.data != 0]], y.data[y.data != 0]
         keys = np.repeat(np.arange(n), np.diff(start)) * n + index
-        off_diagonal = n + 2 * np.searchsorted(keys, np.minimum(i, j) * n + np.maximum(i, j)) + (i < j)
+        off_diagonal = n + np.searchsorted(keys, np.minimum(i, j) * n + np.maximum(i, j)) + (i < j) * len(index)
         stored = np.zeros(n + 2 * len(index), dtype=complex)
         np.add.at(stored, np.where(i == j, i, off_diagonal), values)
         return stored

@@ -10,10 +10,8 @@ from numpy.typing import NDArray
 
 from ufls_toolkit.model.case import Floats, Ints
 
-DEVICE = np.dtype(
-    [(name, np.int64) for name in ("advance", "predict", "states", "constants", "wires", "steps", "unit")]
-)
-"""Its code, the offsets in bytes of its data, its sub-steps, and for a source its row among the units, else -1."""
+DEVICE = np.dtype([(name, np.int64) for name in ("advance", "predict", "states", "constants", "wires", "unit")])
+"""Its code, the offsets in bytes of its data, and for a source its row among the units, else -1."""
 
 UNIT = np.dtype(
     [
@@ -53,12 +51,13 @@ class End(IntEnum):
 
 class Matrix(NamedTuple):
     """The admittance matrix in the order of elimination, with room for the fill. Pivot k has the neighbours
-    `neighbour[start[k]:start[k + 1]]`; entry e is at row 2 e below the diagonal and 2 e + 1 above it."""
+    `neighbour[start[k]:start[k + 1]]`. The rows are the pivots, the entries below them, and those beside them."""
 
     place: Ints  # of each bus in that order
     start: Ints
     neighbour: Ints
-    network: Floats  # the pivots, then the entries, without the units
+    is_skewed: Ints  # of each pivot: 1 if a phase shifter makes its row differ from its column
+    network: Floats  # without the units
     factors: Floats
     currents: Floats  # which the solution overwrites with the voltages
     corrections: Floats  # of the voltages, in the last round
@@ -66,6 +65,7 @@ class Matrix(NamedTuple):
 
 class Buses(NamedTuple):
     inside: Floats  # 1 where the bus is part of the study
+    drawing: Ints  # those that have a demand or an admittance in any lane
     inverse_v0: Floats  # one for all lanes
     demand: Floats  # at the initial voltage
     damped: Floats  # the part of it that follows the frequency
@@ -74,6 +74,7 @@ class Buses(NamedTuple):
     smoothed: Floats  # the frequency meter's angle
     load_model: Floats  # rows: P's shares of impedance, current and power and its frequency factor; then Q's
     meter: Floats  # one for all lanes: the rates of (smoothed, deviation), from (angle, smoothed, deviation)
+    omega0: float
 
 
 class Devices(NamedTuple):
@@ -117,6 +118,7 @@ class Records(NamedTuple):
     """Row k is k ticks after the event, and holds the values just before any switching then."""
 
     envelope: Floats  # four rows each: the lowest deviation, its bus, the highest, its bus
+    extremes: Floats  # scratch: those four, now
     flux_buses: Ints
     flux_credit: Floats  # one for all lanes
     flux_levels: Floats  # one for all lanes
@@ -141,17 +143,26 @@ class Batch(NamedTuple):
     flags: Floats
     clock: Floats
     tick_s: float
-    longest_step_s: float
+    usual_step_s: float  # the tick, or a whole part of it
 
 
-RUNNING, STEPPING, SOLVING, BEYOND_NOSE, SWITCHED, LOST_A_UNIT, WEAKEST_BUS = FLAGS = range(7)
+FLAGS = range(9)
+RUNNING, STEPPING, SOLVING, BEYOND_NOSE, SAMPLED, SWITCHED, LOST_A_UNIT, WEAKEST_BUS, LOWEST_PU = FLAGS
 """Rows of the flags: the lanes that run, that take this step, that are being solved, whose network has no solution,
-that have switched and that lost a unit; and where the first round of the last solution had its lowest voltage, which is
-the best sign of where one failed."""
+that have reached a sample, that have switched and that lost a unit; where the first round of the last solution had its
+lowest voltage, which is the best sign of where one failed; and the lowest voltage that it ended with."""
 
-CLOCK = range(11)
-STEP, PER_STEP, BDF_WEIGHT, DRIFT_WEIGHT, ERROR, WORST_UNIT, LAST_STEP, WANTED_STEP, LEFT, AGE, STEPS_TAKEN = CLOCK
-"""Rows of the clock. A device reads the first four: the step h in seconds, 1 / h, and h / (h + the last step), which
-are 0 at a switching, and how many times the drift of a speed counts. A source writes its error, over what is allowed.
-Then come the unit with the largest, the last step, the next that the error asks for, what is left of the tick, the time
-since the last switching, and a count."""
+CLOCK = range(19)
+STEP, PER_STEP, BDF_WEIGHT, LAST_STEP, STRIDING, DRIFT_WEIGHT, PACE, ERROR = CLOCK[:8]
+"""Rows of the clock that devices use: the step h in seconds, 1 / h, and h / (h + the last step), which are 0 at a
+switching; the last step; whether h spans several ticks; how many times the drift of a speed counts; and the time for
+which a controller counts its sub-steps. A source writes its error, over what is allowed."""
+
+WORST_UNIT, BEND, UNREST, WANTED_STEP, AGE, STEPS_TAKEN = CLOCK[8:14]
+"""The unit with the largest error, the furthest that a bus's frequency has left a straight line in this step, what is
+remembered of the errors of strides, the step that the errors ask for, the time since the last switching, and a
+count."""
+
+ROW, STRIDE, LEFT, DUE, LONGEST_STRIDE = CLOCK[14:]
+"""The tick of the next sample, the ticks since the last one, the seconds that are left until it, the time at which a
+relay must next be looked at, and the most ticks between two samples."""

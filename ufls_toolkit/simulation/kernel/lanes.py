@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -152,6 +153,21 @@ def put(_context: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_context: Any, array: Any, row: Any) -> Any:
+    """Ask for a row of complex values to be brought into the cache. It may lie outside the array."""
+
+    def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data, word = context.make_array(signature.args[0])(context, builder, arguments[0]).data, ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for part in (0, LANES):
+            place = builder.gep(data, [builder.add(builder.mul(arguments[1], INTEGER(2 * LANES)), INTEGER(part))])
+            builder.call(hint, [builder.bitcast(place, cgutils.voidptr_t), word(0), word(3), word(1)])
+
+    return types.void(array, types.int64), lowering
+
+
+@intrinsic
 def look_up(_context: Any, table: Any, rows: Any, column: Any) -> Any:
     """From a table [row, column] that all lanes share, each lane's own row. Rows are rounded down, and not checked."""
 
@@ -180,13 +196,12 @@ def call_device(
     new: Any,
     old: Any,
     clock: Any,
-    steps: Any,
     on: Any,
 ) -> Any:
     """Call a function of `device_code` by its address. The arrays are given by their addresses too."""
 
     def lowering(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [INTEGER] * 8)
+        kind = ir.FunctionType(ir.VoidType(), [INTEGER] * 7)
         builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
 
-    return types.void(*[types.int64] * 9), lowering
+    return types.void(*[types.int64] * 8), lowering

@@ -12,8 +12,8 @@ import math
 from typing import Any
 
 from ufls_toolkit.model.trajectory import COLLAPSE_PU
-from ufls_toolkit.simulation.kernel.arrays import BEYOND_NOSE, SOLVING, STEPPING, WEAKEST_BUS, Batch
-from ufls_toolkit.simulation.kernel.cache import compiled
+from ufls_toolkit.simulation.kernel.arrays import BEYOND_NOSE, LOWEST_PU, SOLVING, WEAKEST_BUS, Batch
+from ufls_toolkit.simulation.kernel.cache import compiled, inlined
 from ufls_toolkit.simulation.kernel.factors import substitute
 from ufls_toolkit.simulation.kernel.lanes import (
     absolute,
@@ -38,16 +38,13 @@ _AT_THE_NOSE = 0.9  # the iteration's gain is 1 where the network's Jacobian is 
 _LOST_PU = COLLAPSE_PU / 2  # a voltage that drifts this low does not come back
 
 
-@compiled
-def turn_guess(batch: Batch) -> None:
-    """Turn each bus's direction as far as its angle has been extrapolated: exp(j d) by its series."""
-    new, old, direction, n = batch.devices.new, batch.devices.old, batch.buses.direction, len(batch.matrix.place)
-    for bus in range(n):
-        d = where_less(0.0, get(batch.flags, STEPPING), get(new, n + bus) - get(old, n + bus), 0.0)
-        s = d * d
-        cos = 1.0 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320))))
-        sin = d * (1.0 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880)))))
-        put(direction, bus, get(direction, bus) * phasor(cos, sin))
+@inlined
+def turned(direction: Any, angle: Any) -> Any:
+    """By exp(j angle), from its series."""
+    s = angle * angle
+    cos = 1.0 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320))))
+    sin = angle * (1.0 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880)))))
+    return direction * phasor(cos, sin)
 
 
 @compiled
@@ -56,7 +53,9 @@ def _inject(batch: Batch) -> None:
     buses, devices, units, matrix = batch.buses, batch.devices, batch.units, batch.matrix
     new, model, n = devices.new, buses.load_model, len(matrix.place)
     follows_frequency = lanes_less(0.0, absolute(get(model, 3)) + absolute(get(model, 7))) != 0
-    for bus in range(n):
+    for row in range(n):
+        put(matrix.currents, row, phasor(0.0, 0.0))
+    for bus in buses.drawing:
         v, demand = get(new, bus), get(buses.demand, bus)
         if follows_frequency:
             extra = get(buses.damped, bus) * get(new, 2 * n + bus)
@@ -68,7 +67,7 @@ def _inject(batch: Batch) -> None:
         put(matrix.currents, matrix.place[bus], current * get(buses.direction, bus))
     for k in range(len(units.table)):
         unit = units.table[k]
-        run_device(batch, unit.device, devices.table[unit.device].predict, 1, SOLVING)
+        run_device(batch, unit.device, devices.table[unit.device].predict, SOLVING)
         v, share = get(new, unit.bus), get(units.share, k)
         scale = get(units.supplied, k) * unit.rating / v
         own = phasor(get(new, unit.p), 0.0 - get(new, unit.q)) * scale + phasor(unit.g, unit.b) * v
@@ -82,7 +81,7 @@ def choose(flag: Any, then: Any, otherwise: Any) -> Any:
 
 
 @compiled
-def run_device(batch: Batch, number: int, code: int, steps: int, flag: int) -> None:
+def run_device(batch: Batch, number: int, code: int, flag: int) -> None:
     devices = batch.devices
     device = devices.table[number]
     call_device(
@@ -93,7 +92,6 @@ def run_device(batch: Batch, number: int, code: int, steps: int, flag: int) -> N
         devices.new.ctypes.data,
         devices.old.ctypes.data,
         batch.clock.ctypes.data,
-        steps,
         batch.flags.ctypes.data + 8 * LANES * flag,
     )
 
@@ -167,6 +165,7 @@ def solve(batch: Batch, flag: int, plain_rounds: int, most_rounds: Any) -> None:
             _shorten(batch, length)
         found = _accept(batch, done == 0)
         done += 1
+        put(flags, LOWEST_PU, where_less(0.0, get(flags, SOLVING), found.imag, get(flags, LOWEST_PU)))
         unsolved = where_less(found.real, length * _TOLERANCE_PU, 0.0, get(flags, SOLVING))
         lost = where_less(found.imag, _LOST_PU, 1.0, 0.0)
         given_up = unsolved * where_less(done, most_rounds, where_less(found.real, math.inf, lost, 1.0), 1.0)

@@ -10,9 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from ufls_toolkit.model.case import Floats
-from ufls_toolkit.simulation.kernel.arrays import LOST_A_UNIT, RUNNING, SWITCHED, Batch
+from ufls_toolkit.simulation.kernel.arrays import DUE, LOST_A_UNIT, ROW, SAMPLED, STRIDE, SWITCHED, Batch
 from ufls_toolkit.simulation.kernel.cache import compiled
-from ufls_toolkit.simulation.kernel.lanes import get, lanes_less, put
+from ufls_toolkit.simulation.kernel.clock import time_of
+from ufls_toolkit.simulation.kernel.lanes import get, lanes_less, minimum, put, spread, where_less
 from ufls_toolkit.simulation.kernel.vectors import LANES
 
 _TIME_TOLERANCE_S = 1e-9
@@ -20,25 +21,30 @@ _ROUNDING = 1e-9  # of the shares of a load
 
 
 @compiled
-def sample_relays(batch: Batch, time_s: float) -> None:
+def sample_relays(batch: Batch) -> None:
+    """In the lanes that have reached a sample. The clock learns when one must next be looked at."""
     relays, new, n = batch.relays, batch.devices.new, len(batch.matrix.place)
-    quiet, running = relays.quiet, lanes_less(0.0, get(batch.flags, RUNNING))
+    quiet, sampled, time_s = relays.quiet, get(batch.flags, SAMPLED), get(batch.clock, ROW) * batch.tick_s
+    lanes, due_s = lanes_less(0.0, sampled), spread(np.inf)
     for k in range(len(relays.buses)):
         bus = relays.buses[k]
         deviation, v = get(new, 2 * n + bus), get(new, bus)
         woken = lanes_less(deviation, get(quiet, 5 * k)) | lanes_less(get(quiet, 5 * k + 1), deviation)
         woken |= lanes_less(v, get(quiet, 5 * k + 2)) | lanes_less(get(quiet, 5 * k + 3), v)
         woken |= lanes_less(get(quiet, 5 * k + 4), time_s)
-        if woken & running:
+        if woken & lanes:
             for lane in range(LANES):
-                if (woken & running) >> lane & 1:
-                    _sample(batch, k, lane, time_s)
-        put(relays.before, 2 * k, deviation)
-        put(relays.before, 2 * k + 1, v)
+                if (woken & lanes) >> lane & 1:
+                    _sample(batch, k, lane)
+        put(relays.before, 2 * k, where_less(0.0, sampled, deviation, get(relays.before, 2 * k)))
+        put(relays.before, 2 * k + 1, where_less(0.0, sampled, v, get(relays.before, 2 * k + 1)))
+        due_s = minimum(due_s, get(quiet, 5 * k + 4))
+    put(batch.clock, DUE, due_s)
 
 
 @compiled
-def _sample(batch: Batch, k: int, lane: int, time_s: float) -> None:
+def _sample(batch: Batch, k: int, lane: int) -> None:
+    time_s, stride_s = time_of(batch, lane), batch.clock[STRIDE, lane] * batch.tick_s
     relays, quiet, bus = batch.relays, batch.relays.quiet, batch.relays.buses[k]
     v, deviation = batch.devices.new[bus, lane], batch.devices.new[2 * len(batch.matrix.place) + bus, lane]
     for row in range(5):
@@ -49,22 +55,22 @@ def _sample(batch: Batch, k: int, lane: int, time_s: float) -> None:
             continue
         now, before = v if relay.on_voltage else deviation, relays.before[2 * k + relay.on_voltage, lane]
         beyond, earlier = max(relay.low - now, now - relay.high), max(relay.low - before, before - relay.high)
-        crossed_s = time_s - (batch.tick_s * beyond / (beyond - earlier) if (beyond > 0) != (earlier > 0) else 0.0)
-        too_slow = relay.falling > 0 and before - now < relay.falling * batch.tick_s
+        crossed_s = time_s - (stride_s * beyond / (beyond - earlier) if (beyond > 0) != (earlier > 0) else 0.0)
+        too_slow = relay.falling > 0 and before - now < relay.falling * stride_s
         runs = beyond > 0 and v >= relay.block_pu and not too_slow
         if runs and relay.started_s == np.inf:
             relay.started_s = crossed_s
-        ran_until_s = time_s if runs else crossed_s if beyond <= 0 else time_s - batch.tick_s
+        ran_until_s = time_s if runs else crossed_s if beyond <= 0 else time_s - stride_s
         if relay.started_s + relay.pickup_s <= ran_until_s + _TIME_TOLERANCE_S:
             relay.opens_s = min(relay.opens_s, relay.started_s + relay.pickup_s + relay.breaker_s)
         if not runs:
             relay.started_s = np.inf
-        picked_up_s = relay.started_s + relay.pickup_s
+        would_open_s = relay.started_s + relay.pickup_s + relay.breaker_s
         if relay.opens_s <= time_s + _TIME_TOLERANCE_S:
             relay.opened_s = time_s
-            _open(batch, number, lane, time_s)
+            _open(batch, number, lane)
             continue
-        due_s = relay.opens_s if relay.opens_s < np.inf else time_s if relay.falling and beyond > 0 else picked_up_s
+        due_s = relay.opens_s if relay.opens_s < np.inf else time_s if relay.falling and beyond > 0 else would_open_s
         quiet[5 * k + 4, lane] = min(quiet[5 * k + 4, lane], due_s - 2 * _TIME_TOLERANCE_S)
         _wake_at(quiet, 5 * k + 2 * relay.on_voltage, lane, relay.low, now)
         _wake_at(quiet, 5 * k + 2 * relay.on_voltage, lane, relay.high, now)
@@ -81,10 +87,10 @@ def _wake_at(quiet: Floats, row: int, lane: int, edge: float, now: float) -> Non
 
 
 @compiled
-def _open(batch: Batch, number: int, lane: int, time_s: float) -> None:
+def _open(batch: Batch, number: int, lane: int) -> None:
     relay, buses = batch.relays.table[lane, number], batch.buses
     if relay.unit >= 0:
-        trip_unit(batch, relay.unit, lane, time_s)
+        trip_unit(batch, relay.unit, lane)
         return
     for other in range(batch.relays.first[lane, -1] if relay.unit < -1 else 0):  # a unit can be lost only once
         twin = batch.relays.table[lane, other]
@@ -105,9 +111,9 @@ def _open(batch: Batch, number: int, lane: int, time_s: float) -> None:
 
 
 @compiled
-def trip_unit(batch: Batch, unit: int, lane: int, time_s: float) -> None:
+def trip_unit(batch: Batch, unit: int, lane: int) -> None:
     if batch.units.share[unit, lane] > 0:
-        batch.units.share[unit, lane], batch.units.tripped_s[lane, unit] = 0.0, time_s
+        batch.units.share[unit, lane], batch.units.tripped_s[lane, unit] = 0.0, time_of(batch, lane)
         batch.flags[SWITCHED, lane] = batch.flags[LOST_A_UNIT, lane] = 1.0
         if batch.units.table[unit].takes_its_bus:
             batch.records.counted[batch.units.table[unit].bus, lane] = 0.0

@@ -69,6 +69,10 @@ class Vectors:
     def less(self, a: Any, b: Any) -> Any:
         return self._builder.fcmp_ordered("<", self.spread(a), self.spread(b))
 
+    def any_less(self, a: Any, b: Any) -> Any:
+        bits = self._builder.bitcast(self.less(a, b), ir.IntType(LANES))
+        return self._builder.icmp_unsigned("!=", bits, bits.type(0))
+
     def where_less(self, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return self._builder.select(self.less(a, b), self.spread(then), self.spread(otherwise))
 
@@ -93,6 +97,9 @@ class Vectors:
 
     def absolute(self, x: Any) -> Any:
         return self._intrinsic("fabs", x)
+
+    def ceiling(self, x: Any) -> Any:
+        return self._intrinsic("ceil", x)
 
     def exp(self, x: Any) -> Any:
         return self._intrinsic("exp", x)

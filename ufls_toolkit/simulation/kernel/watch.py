@@ -1,4 +1,4 @@
-"""What is kept of a run, and the failures that end it."""
+"""The failures that end a run."""
 
 from __future__ import annotations
 
@@ -7,8 +7,19 @@ import math
 import numpy as np
 
 from ufls_toolkit.model.trajectory import COLLAPSE_DEVIATION, COLLAPSE_PU, OUT_OF_STEP_PU, SLIP_DEG
-from ufls_toolkit.simulation.kernel.arrays import BEYOND_NOSE, RUNNING, SOLVING, WEAKEST_BUS, Batch, End
+from ufls_toolkit.simulation.kernel.arrays import (
+    BEYOND_NOSE,
+    LOWEST_PU,
+    ROW,
+    RUNNING,
+    SAMPLED,
+    SOLVING,
+    WEAKEST_BUS,
+    Batch,
+    End,
+)
 from ufls_toolkit.simulation.kernel.cache import compiled
+from ufls_toolkit.simulation.kernel.clock import time_of
 from ufls_toolkit.simulation.kernel.lanes import absolute, get, lanes_less, maximum, minimum, put, spread, where_less
 from ufls_toolkit.simulation.kernel.relays import trip_unit
 from ufls_toolkit.simulation.kernel.vectors import LANES
@@ -17,106 +28,71 @@ _SLIP = math.radians(SLIP_DEG)
 
 
 @compiled
-def record(batch: Batch, row: int) -> None:
-    records, new, n = batch.records, batch.devices.new, len(batch.matrix.place)
-    low, low_bus, high, high_bus = spread(np.inf), spread(0.0), spread(-np.inf), spread(0.0)
-    above_floor, running = spread(0.0), get(batch.flags, RUNNING)
-    for bus in range(n):
-        above_floor = minimum(above_floor, get(new, bus) - get(records.sag_floor, bus))
-        deviation = where_less(0.0, get(records.counted, bus), get(new, 2 * n + bus), np.nan)
-        low_bus, high_bus = where_less(deviation, low, bus, low_bus), where_less(high, deviation, bus, high_bus)
-        low, high = minimum(low, deviation), maximum(high, deviation)
-    for part, value in enumerate((low, low_bus, high, high_bus)):
-        put(records.envelope, 4 * row + part, value)
-    began = where_less(above_floor, 0.0, get(records.sag_began, 0), row + 1)
-    put(records.sag_began, 0, where_less(0.0, running, began, get(records.sag_began, 0)))
-
-    levels = len(records.flux_levels)
-    for k in range(len(records.flux_buses)):
-        bus, first = records.flux_buses[k], k * (levels + 1)
-        flux = where_less(0.0, running, get(new, bus) / (1.0 + get(new, 2 * n + bus)) - records.flux_credit[k], 0.0)
-        put(records.flux, first, maximum(get(records.flux, first), flux))
-        for level in range(levels if row else 0):
-            above_s = where_less(records.flux_levels[level], flux, batch.tick_s, 0.0)
-            put(records.flux, first + 1 + level, get(records.flux, first + 1 + level) + above_s)
-
-    for lane in range(LANES):
-        if batch.flags[RUNNING, lane]:
-            records.ends[lane].row = row
-            if lane < len(records.samples) and row % records.every == 0:
-                for k in range(len(records.watched)):
-                    records.samples[lane, row // records.every, k] = new[records.watched[k], lane]
-
-
-@compiled
-def end_run(batch: Batch, lane: int, kind: End, place: int, time_s: float) -> None:
+def end_run(batch: Batch, lane: int, kind: End, place: int) -> None:
     if batch.flags[RUNNING, lane]:
         end = batch.records.ends[lane]
-        end.kind, end.place, end.time_s, batch.flags[RUNNING, lane] = kind.value, place, time_s, 0.0
+        end.kind, end.place, end.time_s = kind.value, place, time_of(batch, lane)
+        batch.flags[RUNNING, lane] = batch.flags[SAMPLED, lane] = 0.0
 
 
 @compiled
-def check_solution(batch: Batch, time_s: float) -> None:
+def check_solution(batch: Batch) -> None:
     """End the runs whose network was not solved."""
     for lane in range(LANES):
         if batch.flags[SOLVING, lane]:
             weakest = int(batch.flags[WEAKEST_BUS, lane])
             if batch.flags[BEYOND_NOSE, lane]:
-                end_run(batch, lane, End.VOLTAGE_COLLAPSE, weakest, time_s)
+                end_run(batch, lane, End.VOLTAGE_COLLAPSE, weakest)
             else:
-                end_run(batch, lane, End.UNSOLVED_NETWORK, weakest, time_s)
+                end_run(batch, lane, End.UNSOLVED_NETWORK, weakest)
 
 
 @compiled
-def check_voltages(batch: Batch, lanes: int, time_s: float) -> None:
-    """`lanes` has a bit for each that is to be checked."""
-    lowest = spread(1.0)
-    for bus in range(len(batch.matrix.place)):
-        lowest = minimum(lowest, where_less(0.0, get(batch.buses.inside, bus), get(batch.devices.new, bus), 1.0))
-    collapsed = lanes & lanes_less(lowest, COLLAPSE_PU)
+def check_voltages(batch: Batch, flag: int) -> None:
     for lane in range(LANES):
-        if collapsed >> lane & 1:
-            end_run(batch, lane, End.VOLTAGE_COLLAPSE, int(batch.flags[WEAKEST_BUS, lane]), time_s)
+        if batch.flags[flag, lane] and batch.flags[LOWEST_PU, lane] < COLLAPSE_PU:
+            end_run(batch, lane, End.VOLTAGE_COLLAPSE, int(batch.flags[WEAKEST_BUS, lane]))
 
 
 @compiled
-def check_frequencies(batch: Batch, row: int, time_s: float) -> None:
+def check_frequencies(batch: Batch) -> None:
     envelope = batch.records.envelope
     for lane in range(LANES):
-        part = 4 * row + (0 if -envelope[4 * row, lane] > envelope[4 * row + 2, lane] else 2)
-        if not abs(envelope[part, lane]) < COLLAPSE_DEVIATION:
-            end_run(batch, lane, End.FREQUENCY_COLLAPSE, int(envelope[part + 1, lane]), time_s)
+        first = 4 * int(batch.clock[ROW, lane])
+        part = first + (0 if -envelope[first, lane] > envelope[first + 2, lane] else 2)
+        if batch.flags[SAMPLED, lane] and not abs(envelope[part, lane]) < COLLAPSE_DEVIATION:
+            end_run(batch, lane, End.FREQUENCY_COLLAPSE, int(envelope[part + 1, lane]))
 
 
 @compiled
-def check_angles(batch: Batch, time_s: float) -> None:
+def check_angles(batch: Batch) -> None:
     """No rotor can be half a turn from a mean unless two are that far apart."""
     units, new, n = batch.units, batch.devices.new, len(batch.matrix.place)
     least, most, load_angle = spread(np.inf), spread(-np.inf), spread(0.0)
     for k in range(len(units.table)):
         unit = units.table[k]
         if unit.trips_on_slip and lanes_less(get(new, unit.bus), OUT_OF_STEP_PU):
-            _trip_out_of_step(batch, k, time_s)
+            _trip_out_of_step(batch, k)
         if unit.angle >= 0:
             angle = where_less(0.0, get(units.share, k), get(new, unit.angle), np.nan)
             least, most = minimum(least, angle - unit.angle0), maximum(most, angle - unit.angle0)
-            own = where_less(0.0, get(batch.flags, RUNNING), absolute(angle - get(new, n + unit.bus)), 0.0)
+            own = where_less(0.0, get(batch.flags, SAMPLED), absolute(angle - get(new, n + unit.bus)), 0.0)
             load_angle = maximum(load_angle, own)
             put(batch.records.load_angles, k, maximum(get(batch.records.load_angles, k), own))
-    apart = lanes_less(_SLIP, maximum(most - least, load_angle)) & lanes_less(0.0, get(batch.flags, RUNNING))
+    apart = lanes_less(_SLIP, maximum(most - least, load_angle)) & lanes_less(0.0, get(batch.flags, SAMPLED))
     for lane in range(LANES):
         if apart >> lane & 1:
-            _check_slip(batch, lane, time_s)
+            _check_slip(batch, lane)
 
 
 @compiled
-def _trip_out_of_step(batch: Batch, k: int, time_s: float) -> None:
+def _trip_out_of_step(batch: Batch, k: int) -> None:
     units, unit = batch.units, batch.units.table[k]
     for lane in range(LANES):
         rating, is_low = unit.rating * units.share[k, lane], batch.devices.new[unit.bus, lane] < OUT_OF_STEP_PU
-        if is_low and batch.flags[RUNNING, lane] and rating <= units.named_allowance[lane]:
+        if is_low and batch.flags[SAMPLED, lane] and rating <= units.named_allowance[lane]:
             units.named_allowance[lane] -= rating
-            trip_unit(batch, k, lane, time_s)
+            trip_unit(batch, k, lane)
 
 
 @compiled
@@ -143,7 +119,7 @@ def _sum_islands(batch: Batch, lane: int) -> None:
 
 
 @compiled
-def _check_slip(batch: Batch, lane: int, time_s: float) -> None:
+def _check_slip(batch: Batch, lane: int) -> None:
     """Units that slip are tripped while an allowance covers them: that of the named units first, then the study's."""
     units, others, worst, worst_slip = batch.units, 0.0, 0, 0.0
     _sum_islands(batch, lane)
@@ -158,20 +134,20 @@ def _check_slip(batch: Batch, lane: int, time_s: float) -> None:
         if slip > worst_slip:
             worst, worst_slip = k, slip
     if others > units.allowance[lane]:
-        end_run(batch, lane, End.LOSS_OF_SYNCHRONISM, worst, time_s)
+        end_run(batch, lane, End.LOSS_OF_SYNCHRONISM, worst)
         return
     units.allowance[lane] -= others
     for k in range(len(units.table)):
         if _slip(batch, k, lane) >= _SLIP:
-            trip_unit(batch, k, lane, time_s)
+            trip_unit(batch, k, lane)
 
 
 @compiled
-def check_islands(batch: Batch, lane: int, time_s: float) -> None:
+def check_islands(batch: Batch, lane: int) -> None:
     """An island whose last rotor is lost has nothing to hold its voltage."""
     units = batch.units
     _sum_islands(batch, lane)
     for k in range(len(units.table)):
         unit = units.table[k]
         if unit.angle >= 0 and batch.buses.inside[unit.bus, lane] and not units.sums[units.island[lane, k], 0]:
-            end_run(batch, lane, End.VOLTAGE_COLLAPSE, unit.bus, time_s)
+            end_run(batch, lane, End.VOLTAGE_COLLAPSE, unit.bus)
