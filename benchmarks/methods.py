@@ -13,6 +13,7 @@ from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.baseline import best_even
 from ufls_toolkit.design.job import design_on
+from ufls_toolkit.design.measures.finder import Finder
 from ufls_toolkit.design.robust import RobustSearch
 from ufls_toolkit.design.search.options import DEFAULT
 from ufls_toolkit.design.working_set import WorkingSet
@@ -50,7 +51,7 @@ def one(data: Path, name: str, method: str, form: str = "compact") -> Figures:
     started = cpu_s()
     if method != "even":
         return Figures.of(design_on(setup, mark)[0], *marks[0])
-    _, scheme, _ = best_even(RobustSearch(setup, WorkingSet(setup, DEFAULT, mark), DEFAULT, Clock(), mark))
+    _, scheme, _ = best_even(RobustSearch(Finder(setup, mark), WorkingSet(setup, DEFAULT, mark), Clock(), mark))
     return Figures.of(replay_on(setup, scheme, mark), *marks[0])
 
 

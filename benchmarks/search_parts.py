@@ -34,7 +34,6 @@ PARTS: dict[str, tuple[dict[str, Any], dict[str, dict[str, Any]]]] = {
     "constraints on voltage and angle": (SHORT_PLANNING, {"sensitivities": {"most_places": 0}}),
     "moves led by sensitivity": (SHORT_PLANNING, {"annealing": {"most_compared": 0.0}}),
     "hard losses and thin margins": (SHORT_PLANNING, {"loop": {"hard_share": 0.0}, "objective": {"aim_pu": 0.0}}),
-    "early refusal of a step": (SHORT_PLANNING, {"trust_region": {"first_runs": 0}}),
     "a penalty that slides": (ONE_LOSS, {"annealing": {"first_penalty": 1.0, "least_penalty": 1.0}}),
     "chains with other margins": (ONE_LOSS, {"annealing": {"offsets_hz": (0.0,) * 8}}),
     "restarts": (ONE_LOSS, {"trust_region": {"restart_blocks": 0}}),

@@ -27,7 +27,6 @@ from ufls_toolkit.model.notes import Note, Progress
 from ufls_toolkit.model.programme import Staging
 from ufls_toolkit.model.result import PointResult, Result
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.parallel.pool import Pool
 
 _WITHOUT = "an even ladder within the table's bands fails in voltage or angle at one of the hardest hours"
 _LEAST_RISE = 1e-6  # of the load: a total that rises by less has not risen
@@ -65,12 +64,12 @@ class FeederAdaptation:
         return replace(self.dynamics, unmet=(*broken_bands(self.staging), *self.dynamics.unmet))
 
 
-def adapt_feeders(utility: Utility, study: Study, progress: Progress, pool: Pool | None) -> FeederAdaptation:
+def adapt_feeders(utility: Utility, study: Study, progress: Progress) -> FeederAdaptation:
     """The fixed programme, and from its stages those of each hour. The feeders must have a year."""
     if not (utility.feeders.hours.total_mw > 0).any():
         raise InputError("the feeders together draw no power in any hour of the file of load, so none can be studied")
     clock = Clock(study.solver.time_limit_s)
-    fixed = design_programme(utility, study, lambda text: progress(f"fixed programme: {text}"), pool, clock)
+    fixed = design_programme(utility, study, lambda text: progress(f"fixed programme: {text}"), clock)
     assert fixed.programme
     start, study = fixed.programme.staging, study.model_copy(update={"stage": fixed.study.stage})
     each = zip(utility.points(start), fixed.points, strict=True)
@@ -83,7 +82,7 @@ def adapt_feeders(utility: Utility, study: Study, progress: Progress, pool: Pool
     practice = Practice(utility, study, places, clock, progress)
     staging, least = _practised(practice, start, [own for own, _, _ in hardest], clock, progress)
     measures = [own.model_copy(update={"without": own.without or _WITHOUT}) for own in merged(practice.measures)]
-    judge = judge_with(progress, pool, clock)
+    judge = judge_with(progress, clock)
     hours = tuple(
         ProvedHour(hour, _judged(utility, study, own, staging, judge, measures), judged)
         for own, hour, judged in hardest

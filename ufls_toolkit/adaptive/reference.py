@@ -88,10 +88,10 @@ def design_reference(
     reference: Reference, setup: Setup, store: Store, pool: Pool | None, progress: Progress
 ) -> Reference:
     """With no passing design here, each chain starts from nothing."""
-    started = time.process_time()
+    started, setup.work.pool = time.process_time(), pool
     try:
         with one_thread():
-            result, handover = design_on(setup, lambda text: progress(f"first design: {text}"), pool)
+            result, handover = design_on(setup, lambda text: progress(f"first design: {text}"))
         cause = "" if result.passed or result.coverage else result.reason
     except (ClusterLost, TaskCrashed):
         raise

@@ -6,18 +6,19 @@ One run with nothing shed decides it. Up to the first opening every scheme has t
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ufls_toolkit.assessment.blocks import Blocks
-from ufls_toolkit.assessment.simulator import Simulator
+from ufls_toolkit.assessment.simulator import Asked, Simulator
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.model.coverage import SetAside
 from ufls_toolkit.model.event import DataErrors, Event
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Envelope, Failure, FailureKind, Trajectory, end_alike
-from ufls_toolkit.simulation.experiment import Keep, Shedding
+from ufls_toolkit.simulation.experiment import Keep, Outcome, Shedding
 
 _SAME_SAG_PU = 0.005
 _SWINGS_S = 5.0  # by then the buses share one frequency
@@ -64,28 +65,21 @@ class Screen:
 
     def set_aside(self, events: Iterable[Event]) -> dict[Event, SetAside]:
         """Those of these losses that are beyond load shedding."""
-        events = list(dict.fromkeys(events))
-        new, nothing = (
-            [event for event in events if event not in self._known],
-            Shedding.of(self._simulator.grid, Scheme()),
-        )
+        events, simulator = list(dict.fromkeys(events)), self._simulator
+        new, nothing = [event for event in events if event not in self._known], Shedding.of(simulator.grid, Scheme())
         late: dict[Event, tuple[SetAside, float]] = {}
-        for event, outcome in zip(new, self._simulator.outcomes([(event, nothing) for event in new]), strict=True):
-            self._known[event], run = None, outcome.envelope
-            if gave_way := self._gave_way(event, run):
-                if gave_way[1] <= self.relay.opens_s(run.time_s, run.low_hz[:, None], event.errors or DataErrors()):
-                    self._known[event] = gave_way[0]
-                elif gave_way[1] <= self._simulator.event_s + _SWINGS_S:
-                    late[event] = gave_way
+        unshed = simulator.read([Asked(event, nothing, partial(_unshed, self.relay)) for event in new])
+        for event, (gave_way, opens_s) in zip(new, unshed, strict=True):
+            self._known[event] = gave_way[0] if gave_way and gave_way[1] <= opens_s else None
+            if gave_way and opens_s < gave_way[1] <= simulator.event_s + _SWINGS_S:
+                late[event] = gave_way
         # Where the lowest frequency of any bus would have opened a relay, each load's own frequency decides.
-        loads = Keep(metered=tuple(np.unique(self._simulator.grid.load_bus).tolist()))
-        outcomes = self._simulator.outcomes(
-            [(event, nothing) for event in late], loads, self._simulator.event_s + _SWINGS_S
-        )
-        for (event, (found, time_s)), outcome in zip(late.items(), outcomes, strict=True):
-            hz = outcome.metered_hz[:, outcome.experiment.system.inside[list(loads.metered)]]
-            if time_s <= self.relay.opens_s(outcome.envelope.time_s, hz, event.errors or DataErrors()):
-                self._known[event] = found
+        loads = Keep(metered=tuple(np.unique(simulator.grid.load_bus).tolist()))
+        asked = [Asked(event, nothing, partial(_first_load_opens_s, self.relay)) for event in late]
+        first_s = simulator.read(asked, loads, simulator.event_s + _SWINGS_S)
+        self._known |= {
+            found.event: found for (found, at_s), s in zip(late.values(), first_s, strict=True) if at_s <= s
+        }
         return {event: beyond for event in events if (beyond := self._known[event])}
 
     def confirmed(self, found: SetAside, unshed: Trajectory) -> bool:
@@ -97,15 +91,29 @@ class Screen:
         sag = run.lowest_load
         return not run.failure and sag is not None and sag.voltage_pu + sag.credit_pu < self._least_pu + _SAME_SAG_PU
 
-    def _gave_way(self, event: Event, unshed: Envelope) -> tuple[SetAside, float] | None:
-        """How, and since when. A sag counts from its start only if it never lifts, and the run ends in it or in a
-        collapse. A dip in a swing does not count, nor a run that ends by its frequency."""
-        if failure := unshed.failure:
-            if not failure.in_voltage_or_angle:
-                return None
-            found = SetAside(event, failure.kind, failure.time_s, failure.bus, failure.unit)
-            return found, min(failure.time_s, unshed.sag_began_s)
-        if (sag := unshed.lowest_load) and unshed.sag_began_s < np.inf:
-            found = SetAside(event, f"voltage below {self._least_pu:g} pu", unshed.sag_began_s, sag.bus)
-            return found, found.time_s
-        return None
+
+def _unshed(relay: FastestRelay, simulator: Simulator, outcome: Outcome) -> tuple[tuple[SetAside, float] | None, float]:
+    """How the grid gave way, if it did, and when the lowest frequency of any bus would have opened the relay."""
+    event, run = outcome.experiment.system.event, outcome.envelope
+    opens_s = relay.opens_s(run.time_s, run.low_hz[:, None], outcome.experiment.system.errors)
+    return _gave_way(event, run, simulator.grid.least_voltage_pu), opens_s
+
+
+def _first_load_opens_s(relay: FastestRelay, simulator: Simulator, outcome: Outcome) -> float:
+    system = outcome.experiment.system
+    hz = outcome.metered_hz[:, system.inside[np.unique(simulator.grid.load_bus)]]
+    return relay.opens_s(outcome.envelope.time_s, hz, system.errors)
+
+
+def _gave_way(event: Event, unshed: Envelope, least_pu: float) -> tuple[SetAside, float] | None:
+    """How, and since when. A sag counts from its start only if it never lifts, and the run ends in it or in a
+    collapse. A dip in a swing does not count, nor a run that ends by its frequency."""
+    if failure := unshed.failure:
+        if not failure.in_voltage_or_angle:
+            return None
+        found = SetAside(event, failure.kind, failure.time_s, failure.bus, failure.unit)
+        return found, min(failure.time_s, unshed.sag_began_s)
+    if (sag := unshed.lowest_load) and unshed.sag_began_s < np.inf:
+        found = SetAside(event, f"voltage below {least_pu:g} pu", unshed.sag_began_s, sag.bus)
+        return found, found.time_s
+    return None

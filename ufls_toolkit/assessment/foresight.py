@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.simulator import Asked, Simulator
 from ufls_toolkit.model.coverage import Fresh
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
@@ -52,9 +53,9 @@ def foresight_mw(setup: Setup, fresh: Fresh) -> float | None:
     brackets = [_Bracket(event, float(demand_mw.sum())) for event in _evenly_in_size(fresh, len(setup.case.buses))]
     for _ in range(_MOST_ROUNDS):
         tries = [(bracket, armed_mw) for bracket in brackets if (armed_mw := bracket.next_mw()) is not None]
-        outcomes = simulator.outcomes([(bracket.event, even(armed_mw)) for bracket, armed_mw in tries])
-        for (bracket, armed_mw), outcome in zip(tries, outcomes, strict=True):
-            bracket.narrow(armed_mw, simulator.verdict(outcome))
+        verdicts = simulator.read([Asked(own.event, even(armed_mw), Simulator.verdict) for own, armed_mw in tries])
+        for (bracket, armed_mw), verdict in zip(tries, verdicts, strict=True):
+            bracket.narrow(armed_mw, verdict)
     return _mean_mw(brackets)
 
 

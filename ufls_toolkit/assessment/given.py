@@ -13,16 +13,13 @@ from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.rules import timing_notes
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.verdict import conclude, with_beyond
-from ufls_toolkit.model.notes import Meter, Note, silent, some
+from ufls_toolkit.model.notes import Meter, Note, counted, silent, some
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.parallel.pool import Pool
 from ufls_toolkit.scenario.backfeed import backfeed_mw
 
 
-def replay_on(
-    setup: Setup, scheme: Scheme, meter: Meter | None = None, pool: Pool | None = None, clock: Clock | None = None
-) -> Result:
+def replay_on(setup: Setup, scheme: Scheme, meter: Meter | None = None, clock: Clock | None = None) -> Result:
     """Judge settings on a prepared setup; in the simulator alone if its study asks for no replay."""
     started = time.monotonic()
     setup.notes += _absent_notes(setup, scheme)
@@ -33,7 +30,7 @@ def replay_on(
         )
     setup.notes += timing_notes(setup.study, scheme)
     meter = meter or Meter(silent)
-    replays = Replays(setup, pool, meter)
+    replays = Replays(setup, meter)
     if not setup.study.planning:
         meter.phase(0.05, 1.0, len(setup.events) + 2)
         delays_s = [block.pickup_s + block.breaker_s for block in scheme.blocks]
@@ -48,6 +45,10 @@ def replay_on(
 
 
 def _absent_notes(setup: Setup, scheme: Scheme) -> Iterator[Note]:
-    if absent := sorted({(b.bus, b.load_id) for b in scheme.blocks} - setup.grid.load_rows.keys()):
+    absent = sorted({(block.bus, block.load_id) for block in scheme.blocks} - setup.grid.load_rows.keys())
+    if setup.study.island and (outside := {bus for bus, _ in absent} - {*setup.grid.buses.tolist()}):
+        yield Note(f"The settings at {counted(len(outside), 'bus')} outside the island take no part in its runs.")
+        absent = [load for load in absent if load[0] not in outside]
+    if absent:
         names = some(f"{bus}:{id_}" for bus, id_ in absent)
         yield Note(f"Settings for loads {names} are left out: they are not in service.", warning=True)

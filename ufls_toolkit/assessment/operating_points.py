@@ -9,7 +9,6 @@ from pathlib import Path
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.assessment.simulator import RunCount
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.dyr import DyrRecord
@@ -18,10 +17,11 @@ from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import Meter, Note, Progress, some
 from ufls_toolkit.model.result import PointResult, Result
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.model.study import OperatingPoint, Study
-from ufls_toolkit.parallel.pool import Pool
+from ufls_toolkit.model.study import Island, OperatingPoint, Study
+from ufls_toolkit.parallel.work import Work
+from ufls_toolkit.scenario.islands.cut import joined
 from ufls_toolkit.scenario.measures.apply import with_stopped_devices
-from ufls_toolkit.scenario.prepare import prepare_case
+from ufls_toolkit.scenario.prepare import prepare_island
 from ufls_toolkit.scenario.stopped import without_stopped
 
 OWN_CASE = "the command's own case"
@@ -30,11 +30,11 @@ Judge = Callable[[str, Setup, Scheme], Result]
 """From the name of a point, its setup and the settings."""
 
 
-def judge_with(progress: Progress, pool: Pool | None, clock: Clock) -> Judge:
+def judge_with(progress: Progress, clock: Clock) -> Judge:
     """Each point gets the whole verdict that a replay of it alone would give."""
 
     def judge(name: str, setup: Setup, scheme: Scheme) -> Result:
-        return replay_on(setup, scheme, Meter(lambda text: progress(f"{name}: {text}")), pool, clock)
+        return replay_on(setup, scheme, Meter(lambda text: progress(f"{name}: {text}")), clock)
 
     return judge
 
@@ -50,8 +50,14 @@ class Point:
     is_made: bool = False  # its case is no file of the user's
     has_own_der: bool = False  # so the study's is not used
     problem: str = ""
+    island: Island | None = None  # the part of the case that is studied
 
-    def set_up(self, study: Study, run_count: RunCount) -> Setup:
+    def in_islands(self, study: Study) -> list[Point]:
+        """One for each of the study's islands; itself if there are none."""
+        names = (f"{own.name}, {self.name}" if self.origin != OWN_CASE else own.name for own in study.island)
+        return [replace(self, name=name, island=own) for name, own in zip(names, study.island, strict=True)] or [self]
+
+    def set_up(self, study: Study, work: Work) -> Setup:
         """Quotas in MW hold in the command's own case alone."""
         assert self.case
         case = self.case
@@ -59,7 +65,7 @@ class Point:
             study, notes = without_stopped(case, study)
             study = study.model_copy(update={"quota": (), "der": () if self.has_own_der else study.der})
             case = case.noting(*notes)
-        return Setup(prepare_case(case, study), study, given_dyr=self.given_dyr, run_count=run_count)
+        return Setup(*prepare_island(case, study, self.island), given_dyr=self.given_dyr, work=work)
 
     def result(self, found: Result | None, problem: str = "") -> PointResult:
         return PointResult(self.name, self.origin, found, problem or self.problem, self.case if self.is_made else None)
@@ -80,6 +86,11 @@ def given_points(own: Case, study: Study) -> list[Point]:
     return [Point(name, origin, case, case.dyr) for name, origin, case in zip(names, origins, cases, strict=True)]
 
 
+def studied_points(own: Case, study: Study) -> list[Point]:
+    """Each island of each of those."""
+    return [each for point in given_points(own, study) for each in point.in_islands(study)]
+
+
 def _read(point: OperatingPoint, own: Case) -> Case:
     case = load_case(point.case, point.dyr or None)
     if case.frequency_hz != own.frequency_hz:
@@ -98,33 +109,31 @@ def _read(point: OperatingPoint, own: Case) -> Case:
     return case if case.dyr else replace(case, dyr=own.dyr)
 
 
-def joint_setup(points: Sequence[Point], study: Study) -> Setup:
+def joint_setup(points: Sequence[Point], study: Study, work: Work) -> Setup:
     """Of the first point, with the others. An error says which one it is about."""
-    run_count, others = RunCount(), []
-    first = points[0].set_up(study, run_count)
+    first, others = points[0].set_up(study, work), []
     for point in points[1:]:
         try:
-            others.append(point.set_up(study, run_count))
+            others.append(point.set_up(study, work))
         except (InputError, SolverError) as error:
             raise type(error)(f"at the operating point {point.name}: {error}") from None
     first.others = tuple(others)
     return first
 
 
-def at_every_point(own: Result, points: Sequence[Point], setup: Setup, judge: Judge) -> Result:
-    """From the first point's result: its settings, and the measures that it proposes, are judged at the others too."""
+def at_every_point(own: Result, points: Sequence[Point], setup: Setup, scheme: Scheme, judge: Judge) -> Result:
+    """From the first point's result: the settings, and the measures that it proposes, are judged at the others too."""
     if not points[1:] or own.obstacles:
         return own
     measures, results = [measure for measure in own.proposed if measure.at], [points[0].result(own)]
     for point, other in zip(points[1:], setup.others, strict=True):
-        results.append(
-            point.result(judge(point.name, other.with_measures(measures) if measures else other, own.scheme))
-        )
+        results.append(point.result(judge(point.name, other.with_measures(measures) if measures else other, scheme)))
     return joint_result(results, measures)
 
 
 def joint_result(points: Sequence[PointResult], measures: Sequence[Measure] = ()) -> Result:
-    """The first point's result, which passes only if all do. All were judged with these proposed measures."""
+    """The first point's result, which passes only if all do. All were judged with these proposed measures. Its case
+    and its settings are those of all the islands together."""
     points = [replace(own, result=own.result and _proposing(own.result, measures)) for own in points]
     joint = points[0].result
     assert joint
@@ -143,6 +152,10 @@ def joint_result(points: Sequence[PointResult], measures: Sequence[Measure] = ()
             unmet_numerically=(*joint.unmet_numerically, *unmet * result.undecided),
             notes=(*joint.notes, *(replace(note, text=f"At {point.name}: {note.text}") for note in warnings)),
         )
+    if islands := [own.result for own in points[1 : len(joint.study.island)] if own.result]:
+        blocks = {block for own in (joint, *islands) for block in own.scheme.blocks}
+        case = joined([joint.case, *(own.case for own in islands)])
+        joint = replace(joint, case=case, scheme=replace(joint.scheme, blocks=tuple(sorted(blocks))))
     return replace(joint, points=tuple(points))
 
 

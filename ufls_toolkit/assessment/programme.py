@@ -10,7 +10,6 @@ import numpy as np
 
 from ufls_toolkit.assessment.operating_points import Judge, Point, given_points, joint_result
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.assessment.simulator import RunCount
 from ufls_toolkit.importers.feeders.reader import read_feeders
 from ufls_toolkit.model.case import Case, Floats
 from ufls_toolkit.model.errors import SolverError
@@ -20,6 +19,7 @@ from ufls_toolkit.model.notes import Note, Progress, counted, some
 from ufls_toolkit.model.programme import Programme, Staging
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.study import MOST_FEEDER_STAGES, Study
+from ufls_toolkit.parallel.work import Work
 from ufls_toolkit.powerflow.steady_state import solve_power_flow
 from ufls_toolkit.scenario.dynamics.typical import with_dynamics
 from ufls_toolkit.scenario.feeder_loads import FeederLoads, listed_shares, load_rows
@@ -41,13 +41,13 @@ class FeederPoint:
 class Utility:
     """A grid with its feeders. Each of its operating points is made once."""
 
-    def __init__(self, own: Case, study: Study, progress: Progress) -> None:
+    def __init__(self, own: Case, study: Study, progress: Progress, work: Work | None = None) -> None:
         assert study.feeders
         stages = len(study.stage) if study.has_table else MOST_FEEDER_STAGES
         self.feeders = _with_load_rules(read_feeders(study.feeders, own, stages, progress), own, study)
         own = replace(own, sources=(*own.sources, *self.feeders.sources)).noting(*self.feeders.notes)
         self._progress, self._given = progress, given_points(own, study)
-        self._shares, self.run_count = listed_shares(own, self.feeders), RunCount()
+        self._shares, self._study, self.work = listed_shares(own, self.feeders), study, work or Work()
         self._hours: dict[int, FeederPoint] = {}
 
     @cached_property
@@ -73,7 +73,8 @@ class Utility:
         return FeederPoint(point, loads, hour)
 
     def points(self, staging: Staging | None = None) -> list[FeederPoint]:
-        """The user's cases, and the hardest hours of the year: with a staging, also that in which it arms least."""
+        """The user's cases, and the hardest hours of the year: with a staging, also that in which it arms least. Each
+        is there once for each of the study's islands."""
         year, whys = self.feeders.year, dict[int, list[str]]()
         hours = hardest_hours(year) if year else {}
         if hours and staging:
@@ -82,7 +83,8 @@ class Utility:
             )
         for why, hour in hours.items():
             whys.setdefault(hour, []).append(why)
-        return [*self._given_points, *(self._at(hour, " and ".join(own)) for hour, own in whys.items())]
+        cases = [*self._given_points, *(self._at(hour, " and ".join(own)) for hour, own in whys.items())]
+        return [replace(own, point=point) for own in cases for point in own.point.in_islands(self._study)]
 
     def _at(self, hour: int, name: str) -> FeederPoint:
         year = self.feeders.hours
@@ -100,7 +102,7 @@ class Utility:
         return replace(self._hours[hour], point=replace(self._hours[hour].point, name=name))
 
     def set_up(self, point: FeederPoint, study: Study, measures: Sequence[Measure] = ()) -> Setup:
-        setup = point.point.set_up(study, self.run_count)
+        setup = point.point.set_up(study, self.work)
         return setup.with_measures(measures) if measures else setup
 
 

@@ -2,38 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Note, Progress, silent
 from ufls_toolkit.model.result import Run, Scenario
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trajectory, end_alike
-from ufls_toolkit.parallel.pool import Pool
+
+
+def _replayed(simulator: Simulator, runs: Sequence[tuple[Event, Scheme]], progress: Progress = silent) -> Iterator[Run]:
+    from ufls_toolkit.validation.andes.replay import replay
+
+    case, study = simulator.grid.case, simulator.grid.study
+    for event, scheme in runs:
+        yield simulator.judged(replay(case, event, scheme, study, simulator.end_s, progress=progress), event)
 
 
 class Replays:
-    """They run one after another, or on a pool of workers. They are dear, so a run with no trip stands for any scheme
-    whose thresholds it never reaches, and none is made twice."""
+    """They are dear, so a run with no trip stands for any scheme whose thresholds it never reaches, and none is made
+    twice."""
 
-    def __init__(self, setup: Setup, pool: Pool | None = None, progress: Progress = silent) -> None:
-        self._setup, self._pool, self._progress = setup, pool, progress
+    def __init__(self, setup: Setup, progress: Progress = silent) -> None:
+        self._setup, self._progress = setup, progress
         self._last: dict[Event, tuple[Scheme, Run]] = {}
         self.count = self.rounds = 0
 
     def on(self, setup: Setup) -> Replays:
-        """The same workers, for another setup."""
-        return Replays(setup, self._pool, self._progress)
+        """The same progress, for another setup."""
+        return Replays(setup, self._progress)
 
     def runs(self, scheme: Scheme, events: Sequence[Event]) -> list[Run]:
         """With their verdicts."""
         due = [event for event in dict.fromkeys(events) if not self._known(scheme, event)]
-        for event, trajectory in zip(due, self.trajectories(scheme, due), strict=True):
-            self._last[event] = scheme, self._setup.simulator.judged(trajectory, event)
+        self._last |= {event: (scheme, run) for event, run in zip(due, self._made(scheme, due), strict=True)}
         self.count, self.rounds = self.count + len(due), self.rounds + bool(due)
         return [self._last[event][1] for event in events]
 
@@ -45,17 +52,18 @@ class Replays:
         return highest_hz + self._setup.simulator.system(event).errors.threshold_hz < run.assessment.nadir_hz - 1e-4
 
     def trajectories(self, scheme: Scheme, events: Sequence[Event]) -> list[Trajectory]:
-        from ufls_toolkit.validation.andes.replay import replay
+        """Of runs that are not counted or kept."""
+        return [run.trajectory for run in self._made(scheme, events)]
 
-        setup, armed = self._setup, f"{scheme.armed_mw:,.1f} MW armed"
-        one = partial(replay, setup.case, scheme=scheme, study=setup.study, end_s=setup.simulator.end_s)
-        if self._pool and len(events) > 1:
+    def _made(self, scheme: Scheme, events: Sequence[Event]) -> list[Run]:
+        simulator, work, armed = self._setup.simulator, self._setup.work, f"{scheme.armed_mw:,.1f} MW armed"
+        if work.pool and len(events) > 1:
             self._progress(f"replaying {len(events)} disturbances in ANDES, {armed}")
-            return self._pool.map(one, events)
-        runs = []
+            return work.map(simulator, _replayed, [(event, scheme) for event in events])
+        runs, progress = [], self._progress if len(events) == 1 else silent
         for number, event in enumerate(events, start=1):
             self._progress(f"replaying in ANDES, {armed}: disturbance {number} of {len(events)}")
-            runs.append(one(event, progress=self._progress if len(events) == 1 else silent))
+            runs += work.map(simulator, _replayed, [(event, scheme)], here=partial(_replayed, progress=progress))
         return runs
 
     def scenarios(self, scheme: Scheme, events: Sequence[Event], replay: bool = True) -> list[Scenario]:
@@ -69,10 +77,10 @@ class Replays:
         ]
 
 
-def idle_workers(setup: Setup, jobs: int, scheduler: str | None) -> list[Note]:
-    """Says so if workers were asked for and have nothing to do."""
-    if (jobs > 1 or scheduler) and not (setup.study.solver.replay and (setup.events[1:] or setup.study.planning)):
-        return [Note("The workers asked for are not used: they share the ANDES replays of several disturbances.")]
+def idle_workers(setup: Setup) -> list[Note]:
+    """For given settings: says so if there are workers, and nothing to share among them."""
+    if setup.work.pool and not (setup.events[1:] or setup.study.planning):
+        return [Note("The workers asked for are not used: one disturbance is one run.")]
     return []
 
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ufls_toolkit.assessment.beyond import FastestRelay, Screen
-from ufls_toolkit.assessment.blocks import Arming, Blocks
-from ufls_toolkit.assessment.simulator import RunCount, Simulator
-from ufls_toolkit.model.case import Case
+from ufls_toolkit.assessment.blocks import Blocks
+from ufls_toolkit.assessment.simulator import Asked, Found, Simulator
+from ufls_toolkit.model.case import Case, labels
 from ufls_toolkit.model.coverage import SetAside, Trial
 from ufls_toolkit.model.criteria import BUILT_IN
 from ufls_toolkit.model.dyr import DyrRecord
@@ -20,12 +22,15 @@ from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Disturbance, Study
-from ufls_toolkit.scenario.contingencies.events import event_notes, resolve
+from ufls_toolkit.parallel.work import Work
+from ufls_toolkit.scenario.contingencies.events import SEPARATION, event_notes, resolve
 from ufls_toolkit.scenario.contingencies.losses import LossPicker
 from ufls_toolkit.scenario.dynamics.models import model_notes
+from ufls_toolkit.scenario.islands.cut import import_mw, joined, ties_of
+from ufls_toolkit.scenario.islands.notes import separation_notes
 from ufls_toolkit.scenario.measures.apply import with_measures
-from ufls_toolkit.scenario.prepare import prepare_case
-from ufls_toolkit.simulation.experiment import Keep, Outcome
+from ufls_toolkit.scenario.prepare import prepare_island
+from ufls_toolkit.simulation.experiment import Keep
 from ufls_toolkit.simulation.grid import Grid
 
 _SMALLER = (0.8, 0.6, 0.4, 0.2)  # of the size asked, where no loss of that size is a frequency event
@@ -39,8 +44,8 @@ class Setup:
     study: Study
     notes: list[Note] = field(default_factory=list)
     given_dyr: tuple[DyrRecord, ...] = ()  # the dynamic data as it was read
-    run_count: RunCount = field(default_factory=RunCount)
-    others: tuple[Setup, ...] = ()  # the further operating points that a search must hold
+    work: Work = field(default_factory=Work)
+    others: tuple[Setup, ...] = ()  # the further islands of this case, then the operating points, that a search holds
 
     def __post_init__(self) -> None:
         self.criteria = self.study.resolved_criteria(self.case.frequency_hz)
@@ -51,10 +56,11 @@ class Setup:
             )
         self.blocks, self.simulator = (
             Blocks(self.case, self.study, self.criteria),
-            Simulator(self.grid, self.criteria, self.run_count),
+            Simulator(self.grid, self.criteria, self.work),
         )
         self.screen = Screen(self.simulator, FastestRelay.allowed(self.blocks))
         self.notes += [*self.case.notes, *model_notes(self.case), *self._study_notes()]
+        self.notes += separation_notes(self.case, self.study)
         self.set_aside: list[SetAside] = []
         self.disturbances = [*self.study.disturbance, *self._picked()]
         self.events = [resolve(self.case, disturbance) for disturbance in self.disturbances]
@@ -63,18 +69,34 @@ class Setup:
 
     @classmethod
     def of(cls, case: Case, study: Study) -> Setup:
-        """From a case as it was read."""
-        return cls(prepare_case(case, study), study, given_dyr=case.dyr)
+        """From a case as it was read; in the study's first island, if it has any."""
+        return cls(*prepare_island(case, study, next(iter(study.island), None)), given_dyr=case.dyr)
 
     @property
     def points(self) -> tuple[Setup, ...]:
         """By the number that an event's `point` gives."""
         return (self, *self.others)
 
-    @property
+    @cached_property
+    def joint_blocks(self) -> Blocks:
+        """Those that a design may arm: this case's, and those of the other islands of it."""
+        islands = [other.case for other in self.others[: max(len(self.study.island) - 1, 0)]]
+        return (
+            Blocks(joined([self.case, *islands]), self._study_of_islands(), self.criteria) if islands else self.blocks
+        )
+
+    @cached_property
     def shared_blocks(self) -> list[Blocks]:
-        """This case's blocks, as they lie at each point."""
-        return [self.blocks, *(self.blocks.at(other.blocks) for other in self.others)]
+        """The same, as they lie at each point."""
+        joint = self.joint_blocks
+        return [joint if own.blocks is joint else joint.at(own.blocks) for own in self.points]
+
+    def arming_backfeed(self) -> Setup:
+        """For a conventional scheme, which knows of no backfeed."""
+        other, joint = copy.copy(self), self.joint_blocks
+        other.joint_blocks = Blocks(joint.case, joint.study, self.criteria, with_backfeed=True)
+        vars(other).pop("shared_blocks", None)
+        return other
 
     def with_measures(self, measures: Sequence[Measure]) -> Setup:
         """At every point."""
@@ -88,21 +110,23 @@ class Setup:
         blocks = (replace(block, mw=block.fraction * demand_mw[row]) for block, row in own if row is not None)
         return Scheme(tuple(blocks), scheme.undervoltage_block_pu or self.study.relay.undervoltage_block_pu)
 
-    def outcomes(
-        self, runs: Sequence[tuple[Event, Arming]], keep: Callable[[int], Keep]
-    ) -> Iterator[tuple[int, Outcome]]:
-        """Each event at its own point, with what is to be kept there. An outcome comes with the number of its run."""
-        for k, (point, blocks) in enumerate(zip(self.points, self.shared_blocks, strict=True)):
-            here = {number: run for number, run in enumerate(runs) if run[0].point == k}
-            armings = {id(arming): arming for _, arming in here.values()}
-            sheddings = {key: blocks.shedding(*arming) for key, arming in armings.items()}
-            due = [(event, sheddings[id(arming)]) for event, arming in here.values()]
-            yield from zip(here, point.simulator.outcomes(due, keep(k)), strict=True)
+    def read(self, runs: Sequence[Asked[Found]], keep: Callable[[int], Keep]) -> list[Found]:
+        """Each event at its own point, with what is to be kept there."""
+        found: dict[int, Found] = {}
+        for k, point in enumerate(self.points):
+            here = {number: run for number, run in enumerate(runs) if run.event.point == k}
+            found |= zip(here, point.simulator.read([*here.values()], keep(k)), strict=True)
+        return [found[number] for number in range(len(runs))]
 
     def trials(self, scheme: Scheme, events: Sequence[Event]) -> list[Trial]:
         """Each event at its own point, point by point."""
         each = ((point, [event for event in events if event.point == k]) for k, point in enumerate(self.points))
         return [trial for point, own in each for trial in point.simulator.trials(point.fitted(scheme), own)]
+
+    def _study_of_islands(self) -> Study:
+        """Each island's study names its own loads alone, and has its own quotas."""
+        rules = (rule for own in self.points[: len(self.study.island)] for rule in own.study.load)
+        return self.study.model_copy(update={"load": tuple(rules), "quota": ()})
 
     def _study_notes(self) -> Iterator[Note]:
         limits, criteria, case = self.study.criteria, self.criteria, self.case
@@ -147,6 +171,9 @@ class Setup:
         generate = self.study.generate
         if not generate.count and (self.study.disturbance or self.study.planning):
             return []
+        if not generate.count and import_mw(self.case) > 0:
+            ties = self.case.injections.iloc[list(ties_of(self.case))]
+            return [Disturbance(name=SEPARATION, imports=",".join(labels(ties)))]
         picker, random = LossPicker(self.case), np.random.default_rng(generate.seed)
         percents = np.linspace(generate.most_percent, generate.least_percent, max(generate.count, 1))[::-1]
         first = [picker.pick(percent / 100 * picker.generation_mw, random) for percent in percents]

@@ -50,8 +50,8 @@ def _of_draws(planning: Planning, fresh: Fresh) -> Iterator[Shortfall]:
 
 def _beyond(fresh: Fresh, *, deficits: bool) -> tuple[list[SetAside], int]:
     """The deficits, or the sets of units, that are beyond load shedding, and how many were drawn."""
-    beyond = [each for each in fresh.set_aside if bool(each.event.deficit) == deficits]
-    return beyond, len(beyond) + sum(bool(trial.event.deficit) == deficits for trial in fresh.trials)
+    beyond = [each for each in fresh.set_aside if bool(each.event.generators) != deficits]
+    return beyond, len(beyond) + sum(bool(trial.event.generators) != deficits for trial in fresh.trials)
 
 
 def to_accept(accepted: Sequence[Measure], contingencies: Sequence[Contingency], fresh: Fresh) -> list[Measure]:

@@ -58,6 +58,7 @@ def design(
             jobs=jobs,
             scheduler=scheduler,
             progress=tell,
+            progress_folder=out,
             **chosen,
         )
         _save(result, out, tell)
@@ -99,6 +100,7 @@ def replay(
             jobs=jobs,
             scheduler=scheduler,
             progress=tell,
+            progress_folder=out,
             **chosen,
         )
         _save(result, out, tell)

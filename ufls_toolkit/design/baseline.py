@@ -7,7 +7,7 @@ search differs: the variables are each stage's setting and share.
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -29,14 +29,16 @@ _POPULATION, _GENERATIONS = 3, 15  # the first for each variable
 _MOVES, _TRANSFER_ODDS = 2000, 0.3
 _SMALLEST_MOVE = 0.003  # of the box
 _HEAT = 0.005  # at first, of the mean loss
-_ROUNDS = 5  # a round makes a ladder safer and dearer, so stopping sooner favours the baseline
+_ROUNDS = 5
+_YARDSTICK_ROUNDS = ((100, _ROUNDS), (600, 3), (np.inf, 2))
+"""By the most buses. A round makes a ladder safer and dearer, so stopping sooner favours the baseline."""
 
 
 class _Ladders:
     """A ladder is an array [(share of a load, level, timing), stage]."""
 
     def __init__(self, problem: Problem) -> None:
-        self._blocks = blocks = problem.setup.blocks
+        self._blocks = blocks = problem.blocks
         self._usable, self._steps = problem.usable, blocks.study.relay.steps
         self._stages, self._examples = np.unique(blocks.stage[problem.usable], return_index=True)
         self._examples = np.flatnonzero(problem.usable)[self._examples]
@@ -101,30 +103,33 @@ def even_step(model: Surrogate, radius_mw: float, count: int, seed: int) -> list
     return [ladders.arming(x.reshape(centre.shape)) for _, x in sorted(taken, key=lambda pair: pair[0])[:count]]
 
 
-def even_search(search: RobustSearch, start: Arming | None = None) -> Attempt:
-    """The design's own loop, for an even ladder."""
+def even_search(search: RobustSearch, start: Arming | None = None, **loop: Any) -> tuple[Setup, Attempt]:
+    """The design's own loop, for an even ladder, with these changes to its options. The setup has its measures."""
     # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
-    own = search.options.trust_region
-    patient = own._replace(idle_steps=(max(own.idle_steps),) * 2, restart_blocks=0)
-    loop = search.options.loop._replace(rounds=_ROUNDS, confirming_buses=0)
-    options = search.options._replace(trust_region=patient, loop=loop)
-    working_set = copy.copy(search.working_set)
-    working_set.options = loop
-    search = replace(search, working_set=working_set, options=options, minimiser=even_step, in_field=None, replays=None)
-    return search.rounds(start or Arming.of(search.setup.blocks.nothing()))
+    own, working_set, finder = search.options, copy.copy(search.working_set), copy.copy(search.finder)
+    working_set.options = own._replace(
+        trust_region=own.trust_region._replace(idle_steps=(max(own.trust_region.idle_steps),) * 2, restart_blocks=0),
+        loop=own.loop._replace(rounds=_ROUNDS, confirming_buses=0)._replace(**loop),
+    )
+    search = RobustSearch(finder, working_set, search.clock, search.progress, even_step)
+    found = search.rounds(start or Arming.of(search.problem.blocks.nothing()))
+    finder.takes(found.measures)
+    return finder.setup, found
 
 
 def best_even(search: RobustSearch) -> tuple[Setup, Scheme, str]:
     """The grid with its measures, the settings, and the ladder in words."""
-    given, progress = search.measures, search.progress
-    found = even_search(replace(search, progress=lambda text: progress(f"baseline: {text}")))
-    scheme = search.setup.blocks.scheme(*found.arming)
+    given, telling, buses = search.finder.places, copy.copy(search), len(search.setup.grid.buses)
+    telling.progress = lambda text: search.progress(f"baseline: {text}")
+    rounds = next(rounds for most_buses, rounds in _YARDSTICK_ROUNDS if buses <= most_buses)
+    setup, found = even_search(telling, rounds=rounds, trial_tests=search.options.loop.trial_tests[:1])
+    scheme = setup.joint_blocks.scheme(*found.arming)
     shares = {(block.setting, round(100 * block.fraction, 2)) for block in scheme.blocks}
     ordered = sorted(shares, key=lambda step: (step[0][1], -step[0][0]))
     detail = f"Of every load: {', '.join(_in_words(*setting, share) for setting, share in ordered) or 'nothing'}."
     if more := merged({key: own for key, own in found.measures.items() if given.get(key) != own}):
         detail += f" It needs measures of its own: {some(map(str, more), 3)}."
-    return search.finder.setup_with(found.measures) if search.finder else search.setup, scheme, detail
+    return setup, scheme, detail
 
 
 def _in_words(threshold_hz: float, pickup_s: float, rate_hz_s: float, percent: float) -> str:

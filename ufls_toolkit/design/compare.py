@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ufls_toolkit.assessment.blocks import Arming, Blocks
+from ufls_toolkit.assessment.blocks import Arming
 from ufls_toolkit.assessment.foresight import foresight_mw
 from ufls_toolkit.assessment.replays import Replays
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.baseline import best_even
+from ufls_toolkit.design.measures.finder import Finder
 from ufls_toolkit.design.problem import Loss
 from ufls_toolkit.design.robust import RobustSearch
 from ufls_toolkit.design.search.trust_region import TrustRegion
@@ -46,7 +46,7 @@ def with_yardsticks(result: Result, search: RobustSearch, today: Scheme, meter: 
 
     def on_the_same_draws(name: str, own: Setup, scheme: Scheme, detail: str = "") -> OtherScheme:
         meter(f"{name}: trying the same draws")
-        trials = own.simulator.trials(scheme, [trial.event for trial in shown.trials])
+        trials = own.simulator.trials(own.fitted(scheme), [trial.event for trial in shown.trials])
         return OtherScheme(name, scheme, Fresh(shown.imbalance, tuple(trials)), detail)
 
     with clock.interruptible():
@@ -80,19 +80,17 @@ def with_comparisons(result: Result, search: RobustSearch, today: Scheme, replay
             add(TODAY, today, map(Trial, events, (run.assessment for run in replays.runs(today, events))), "ANDES")
         elif today.blocks:
             add(TODAY, today, setup.simulator.trials(today, events), "simulator")
-        everywhere = copy.copy(setup)  # a conventional scheme knows of no backfeed
-        everywhere.blocks = Blocks(setup.case, setup.study, setup.criteria, with_backfeed=True)
         if result.armed_mw:
-            _, even, _ = best_even(replace(search, setup=everywhere, in_field=None))
+            _, even, _ = best_even(replace(search, finder=Finder(setup.arming_backfeed(), meter)))
             if not clock.is_up():
-                add(BASELINE, even, setup.simulator.trials(even, events), "simulator")
+                add(BASELINE, setup.fitted(even), setup.trials(even, events), "simulator")
         if events[1:]:
             result = replace(result, scenarios=tuple(_with_least(own, search, meter) for own in result.scenarios))
     return replace(result, comparisons=tuple(found))
 
 
 def _with_least(scenario: Scenario, search: RobustSearch, meter: Meter) -> Scenario:
-    known, blocks = [scenario.verdict.assessment.shed_mw] * scenario.passed, search.setup.blocks
+    known, blocks = [scenario.verdict.assessment.shed_mw] * scenario.passed, search.problem.blocks
     if known != [0.0] and blocks.size and not search.clock.is_up():
         meter(f"finding the least that {scenario.event.short_label} needs alone")
         floor_hz = search.options.objective.floor_hz[0]

@@ -21,14 +21,12 @@ from ufls_toolkit.design.working_set import WorkingSet
 from ufls_toolkit.model.notes import Meter, Note, Progress, silent, some
 from ufls_toolkit.model.result import Result, Search
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.parallel.pool import Pool
 from ufls_toolkit.version import versions
 
 
 def design_on(
     setup: Setup,
     progress: Progress = silent,
-    pool: Pool | None = None,
     last: Handover | None = None,
     excess: float = 0.05,
     clock: Clock | None = None,
@@ -41,29 +39,30 @@ def design_on(
     a planning study may propose to change the grid."""
     clock, meter = clock or Clock(setup.study.solver.time_limit_s), Meter(progress)
     today = todays_scheme(setup) if setup.study.solver.compare else Scheme()
-    in_field, replays = setup.blocks.design_of(last.scheme) if last else None, Replays(setup, pool, meter)
+    in_field, replays = setup.blocks.design_of(last.scheme) if last else None, Replays(setup, meter)
     if setup.study.planning and (found := _obstacles(setup, replays)):
-        result = cannot_be_studied(setup, Scheme(), found)
+        scheme = Scheme()
+        result = cannot_be_studied(setup, scheme, found)
     else:
         meter.phase(0.02, 0.6, 60)
-        search = RobustSearch(setup, WorkingSet(setup, options, meter), options, clock, meter, in_field=in_field)
-        search.finder = Finder(setup, meter) if seek_measures and setup.study.planning else None
+        finder = Finder(setup, meter, seeks=seek_measures)
+        search = RobustSearch(finder, WorkingSet(setup, options, meter), clock, meter, in_field=in_field)
         search.replays = replays if setup.study.solver.replay and not setup.study.planning else None
         made, how = from_nothing(search) if in_field is None else (from_last(search, excess), DIRECT)
         how = replace(how, iterations=how.iterations or search.search.steps)
+        scheme = setup.joint_blocks.scheme(*made.arming)
         meter.phase(0.6, 0.8, 16)
         if setup.study.planning:
-            search, result = _judged_planning(setup, search, made, replays, how)
-            result = with_yardsticks(result, search, today, meter)
+            result = with_yardsticks(_judged_planning(setup, search, made, replays, how), search, today, meter)
         else:
             result = with_comparisons(_judged_listed(search, made, replays, how), search, today, replays, meter)
     how = result.search or DIRECT
     return replace(
         result,
-        search=replace(how, simulations=setup.run_count.runs),
+        search=replace(how, simulations=setup.work.runs),
         versions=result.versions | (versions(how.engine) if how.method == "collocation" else {}),
         seconds=time.monotonic() - clock.started,
-    ), Handover(result.scheme)
+    ), Handover(scheme)
 
 
 def _obstacles(setup: Setup, replays: Replays) -> tuple[str, ...]:
@@ -71,26 +70,23 @@ def _obstacles(setup: Setup, replays: Replays) -> tuple[str, ...]:
     return obstacles(setup, replays) or tuple(further)
 
 
-def _judged_planning(
-    given: Setup, search: RobustSearch, made: Attempt, replays: Replays, how: Search
-) -> tuple[RobustSearch, Result]:
-    """The scheme is judged once, with the measures that it needs. The search that is returned has those in place."""
-    clock, scheme = search.clock, given.blocks.scheme(*made.arming)
-    places, measures = made.measures, merged(made.measures)
-    if search.finder and places and not clock.is_up():
+def _judged_planning(given: Setup, search: RobustSearch, made: Attempt, replays: Replays, how: Search) -> Result:
+    """The scheme is judged once, with the measures that it needs. The search is left with those in place."""
+    clock, scheme, measures = search.clock, given.joint_blocks.scheme(*made.arming), merged(made.measures)
+    search.finder.takes(made.measures)
+    if made.measures and not clock.is_up():
         with clock.interruptible():
-            places, measures = search.finder.justified(places, scheme, [loss.event for loss in search.problem.losses])
-    setup = search.finder.setup_with(places) if search.finder else given
+            measures = search.finder.justified(scheme, [loss.event for loss in search.problem.losses])
+    setup = search.setup
     setup.notes = [*given.notes, *setup.notes, *design_notes(setup, made.arming.design, clock)]
     replays = replays.on(setup)
-    result = assess_planning(setup, scheme, replays, search.progress, clock, made.top)
-    result = replace(result, search=replace(how, replays=replays.count), proposed=(*measures, *result.proposed))
-    return replace(search, setup=setup, measures=places), result
+    result = assess_planning(setup, setup.fitted(scheme), replays, search.progress, clock, made.top)
+    return replace(result, search=replace(how, replays=replays.count), proposed=(*measures, *result.proposed))
 
 
 def _judged_listed(search: RobustSearch, made: Attempt, replays: Replays, how: Search) -> Result:
     setup, clock, working_set = search.setup, search.clock, search.working_set
-    blocks, solver, scheme = setup.blocks, setup.study.solver, setup.blocks.scheme(*made.arming)
+    blocks, solver, scheme = setup.blocks, setup.study.solver, setup.fitted(setup.joint_blocks.scheme(*made.arming))
     further = setup.simulator.trials(scheme, working_set.further)
     added = [trial.event for trial in further if trial.event in working_set.added and trial.assessment.passed]
     events, found = [*setup.events, *added], None
@@ -116,5 +112,5 @@ def with_baseline(setup: Setup, result: Result, meter: Meter, clock: Clock) -> R
     """The yardsticks of a planning study, for settings that were given."""
     if not (result.coverage and result.coverage.shown.trials and setup.study.solver.compare and setup.blocks.size):
         return result
-    search = RobustSearch(setup, WorkingSet(setup, DEFAULT, meter), DEFAULT, clock, meter, finder=Finder(setup, meter))
+    search = RobustSearch(Finder(setup, meter), WorkingSet(setup, DEFAULT, meter), clock, meter)
     return with_yardsticks(result, search, Scheme(), meter)

@@ -8,16 +8,16 @@ The variables are the settings of the blocks. The constraints enter the merit as
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ufls_toolkit.assessment.blocks import PICKUP_STEP_S, Arming, Design
 from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.simulator import Asked
 from ufls_toolkit.design.search.kernel.arrays import Prices
 from ufls_toolkit.design.search.kernel.merit import failing_price, miss_price, thin_margin_price
 from ufls_toolkit.design.search.layout import Layout
@@ -28,6 +28,7 @@ from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.simulation.experiment import Keep
 from ufls_toolkit.simulation.kernel.vectors import LANES
+from ufls_toolkit.simulation.pooled_governors import PooledGovernors
 
 
 class Loss(NamedTuple):
@@ -72,7 +73,7 @@ class Problem:
     in_field: Design | None = None
 
     def __post_init__(self) -> None:
-        self.blocks, options = self.setup.blocks, self.options.trust_region
+        self.blocks, options = self.setup.joint_blocks, self.options.trust_region
         self.quotas = [(blocks, quota) for blocks in self.setup.shared_blocks for quota in blocks.quotas]
         self.has_few_losses = len(self.losses) <= options.few_losses
         self.is_large = len(self.setup.grid.buses) * max(len(self.losses), LANES) > options.small_size
@@ -85,13 +86,20 @@ class Problem:
         """Without critical load."""
         layout = Layout(setup, [loss.event for loss in losses], options.model)
         floor_hz = options.objective.floor_hz[len(losses) > 1]
-        usable = setup.blocks.with_those_before(~setup.blocks.critical)
+        usable = setup.joint_blocks.with_those_before(~setup.joint_blocks.critical)
         return cls(setup, layout, options, losses, usable, floor_hz, in_field)
+
+    def on(self, setup: Setup, losses: Sequence[Loss]) -> Problem:
+        """For other losses, and perhaps with other measures."""
+        return (
+            replace(self, losses=losses) if setup is self.setup else self.of(setup, losses, self.options, self.in_field)
+        )
 
     def candidate(self, arming: Arming, runs: tuple[ExactRun, ...]) -> Candidate:
         objective = self.mean_shed(runs) + self.cost_of_settings(arming) + self.cost_of_thin_margins(runs)
         limits, quotas = self.limits_missed(runs), self.quotas_missed(arming)
-        failing = tuple(Trial(run.event, run.assessment) for run in self._required(runs) if not run.assessment.passed)
+        required = (run for loss, run in zip(self.losses, runs, strict=True) if loss.required)
+        failing = tuple(Trial(run.event, run.assessment) for run in required if not run.assessment.passed)
         return Candidate(arming, runs, objective, limits + quotas, failing, not (failing or quotas))
 
     def mean_shed(self, runs: Sequence[ExactRun]) -> float:
@@ -120,12 +128,15 @@ class Problem:
         price = self.prices.shares.quota * self.prices.dearest * missed_mw
         return float(price + failing_price.py_func(self.prices, missed_mw > 0))
 
-    def _required(self, runs: Sequence[ExactRun]) -> list[ExactRun]:
-        return [run for loss, run in zip(self.losses, runs, strict=True) if loss.required]
+    @cached_property
+    def governors(self) -> list[PooledGovernors]:
+        """Of each point, in the same pools."""
+        first = PooledGovernors(self.setup.grid)
+        return [first, *(PooledGovernors(other.grid, first) for other in self.setup.others)]
 
     @cached_property
     def prices(self) -> Prices:
-        blocks, case, shares = self.blocks, self.setup.case, self.options.objective
+        blocks, case, shares = self.blocks, self.blocks.case, self.options.objective
         return Prices(
             self.floor_hz,
             shares.aim_pu * case.frequency_hz * bool(self.setup.study.planning),
@@ -138,26 +149,14 @@ class Problem:
 
     def evaluate(self, armings: Sequence[Arming], known: Sequence[ExactRun] = ()) -> list[Candidate]:
         """Run settings on every loss, but for the `known` runs of the first."""
-        runs = [{run.event: run for run in known}, *({} for _ in armings[1:])]
-        due = [(j, loss.event) for j in range(len(armings)) for loss in self.losses if loss.event not in runs[j]]
-        asked, metered = [(event, armings[j]) for j, event in due], self.layout.metered
-        for number, outcome in self.setup.outcomes(asked, lambda point: Keep(metered=tuple(metered[point]))):
-            j, event = due[number]
-            runs[j][event] = exact_run(self.setup, self.layout, self.options, outcome, armings[j])
-        in_order = (tuple(own[loss.event] for loss in self.losses) for own in runs)
+        runs, asked = [{run.event: run for run in known}, *({} for _ in armings[1:])], list[Asked[ExactRun]]()
+        for arming, own in zip(armings, runs, strict=False):
+            sheddings = [blocks.shedding(*arming) for blocks in self.setup.shared_blocks]
+            read = partial(exact_run, self.layout, self.options, arming, self.blocks.cost / self.blocks.mw)
+            asked += [Asked(event, sheddings[event.point], read) for event, *_ in self.losses if event not in own]
+        made = iter(self.setup.read(asked, lambda point: Keep(metered=tuple(self.layout.metered[point].clip(0)))))
+        in_order = (tuple(own.get(loss.event) or next(made) for loss in self.losses) for own in runs[: len(armings)])
         return list(map(self.candidate, armings, in_order))
-
-    def evaluate_step(self, centre: Candidate, armings: Sequence[Arming], failed: Counter[Event]) -> list[Candidate]:
-        """A lone proposal is first run where it is likeliest to fail. If it does, and is no better than the centre
-        there, it is refused at once: the centre's runs then stand in for the rest."""
-        count = self.options.trust_region.first_runs
-        if len(armings) != 1 or not 0 < 2 * count < len(self.losses):
-            return self.evaluate(armings)
-        ranked = sorted(self._required(centre.runs), key=lambda r: (r.assessment.passed, -failed[r.event], r.margin_hz))
-        (partly,) = self.evaluate(armings, [run for run in centre.runs if run not in ranked[:count]])
-        if partly.failing and partly.penalty >= centre.penalty and partly.merit > centre.merit:
-            return [partly]
-        return self.evaluate(armings, [run for run in partly.runs if run.arming is armings[0]])
 
     def distance_mw(self, one: Arming, other: Arming) -> float:
         """The trust region's norm: the MW armed or disarmed, and a share of those whose settings move."""

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ufls_toolkit.assessment.blocks import Arming, Design
@@ -15,7 +14,6 @@ from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.measures.finder import Finder
 from ufls_toolkit.design.measures.remedies import Places
 from ufls_toolkit.design.problem import Candidate, Problem
-from ufls_toolkit.design.search.options import Options
 from ufls_toolkit.design.search.trust_region import Minimiser, TrustRegion, annealed
 from ufls_toolkit.design.working_set import Check, WorkingSet
 from ufls_toolkit.model.coverage import Trial
@@ -45,31 +43,30 @@ def _best(attempts: Sequence[Attempt]) -> Attempt:
 
 @dataclass
 class RobustSearch:
-    """With a `finder` it may add measures. With `replays`, a design that only ANDES fails is given more room."""
+    """The `finder` may add measures. With `replays`, a design that only ANDES fails is given more room."""
 
-    setup: Setup  # with the measures so far
+    finder: Finder
     working_set: WorkingSet
-    options: Options
     clock: Clock
     progress: Progress
     minimiser: Minimiser = annealed
-    finder: Finder | None = None
     replays: Replays | None = None
     in_field: Design | None = None
-    measures: Places = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.kept: Attempt | None = None
         """The best so far, which is what Ctrl-C leaves."""
-        self.search = TrustRegion(self.clock, self.progress, self.minimiser)
+        self.search, self.options = TrustRegion(self.clock, self.progress, self.minimiser), self.working_set.options
+        self.problem = Problem.of(self.setup, self.working_set.losses(self.setup), self.options, self.in_field)
 
-    @cached_property
-    def problem(self) -> Problem:
-        return Problem.of(self.setup, self.working_set.losses(self.setup), self.options, self.in_field)
+    @property
+    def setup(self) -> Setup:
+        """With the measures so far."""
+        return self.finder.setup
 
     def widest(self, start: Arming | Candidate, effort: float = 1.0) -> Attempt:
         """For the whole range; or else for the widest that holds, by a bisection that each failure guides."""
-        held, failed, nothing = 0.0, self.working_set.top, Arming.of(self.setup.blocks.nothing())
+        held, failed, nothing = 0.0, self.working_set.top, Arming.of(self.problem.blocks.nothing())
         with self.clock.interruptible():
             last = self.rounds(start, effort)
             for _ in range(0 if last.check.holds else self.options.loop.narrower_ranges):
@@ -79,39 +76,40 @@ class RobustSearch:
                 self.working_set.top, self.working_set.given_up = top, set()
                 last = self.rounds(last.arming, self.options.loop.later_effort)
                 held, failed = (top, failed) if last.check.holds else (held, top)
-        return self.kept or Attempt(nothing, self.measures, failed, Check([]))
+        return self.kept or Attempt(nothing, self.finder.places, failed, Check([]))
 
     def rounds(self, start: Arming | Candidate, effort: float = 1.0) -> Attempt:
         """For the working set's range."""
-        attempts = []
+        attempts: list[Attempt] = []
         for _ in range(self.options.loop.rounds):
-            found = self._searched(start, effort)
+            found, effort = self._searched(start, effort), self.options.loop.later_effort
             if not (found.passed or self.working_set.gives_up(found)) or self.clock.is_up():
                 attempts.append(self._kept(found, Check(found.trials)))
-                if not self._takes_measures_back(best := _best(attempts)):
-                    break
-                start = best.arming
-                continue
-            check = self.working_set.check(self.setup, self.setup.blocks.scheme(*found.arming))
+                start, measures, _, check = _best(attempts)
+                if check.is_fresh and not self.clock.is_up() and self.finder.takes_back(measures):
+                    continue
+                break
+            check = self.working_set.check(self.setup, self.problem.blocks.scheme(*found.arming))
             attempts.append(self._kept(found, check))
             if check.is_clear and self._more_measures(found, check.swinging, check):
-                start, effort = found.arming, self.options.loop.later_effort
+                start = found.arming
                 continue
             if (check.is_clear and not self._needs_more_room(found)) or self.clock.is_up():
                 break
             violators = self.working_set.add_worst(check, self.problem.prices.aim_hz)
-            # A few more places for a measure in use cost far less than the load that a search would shed.
-            has_more = self._more_measures(found, violators, check, new_kinds=False)
+            # A few more places for a measure in use cost far less than the load that a search would shed. Where runs
+            # are dear, so does a new kind, once a search for such losses has not ended them.
+            has_more = self._more_measures(found, violators, check, self.problem.is_large and len(attempts) > 1)
             if not (violators or has_more or check.is_clear):
                 break
-            start, effort = found.arming if has_more else found, self.options.loop.later_effort
+            start = found.arming if has_more else found
         return _best(attempts)
 
     def _searched(self, start: Arming | Candidate, effort: float) -> Candidate:
         """What it leaves failing gets measures, or else is given up if it is little. Chasing such a loss pulls a
         design far from the least, so a search that went on from one then goes back to it."""
         for left in range(self.options.loop.searches - 1, -1, -1):
-            self.problem = replace(self.problem, losses=self.working_set.losses(self.setup))
+            self.problem = self.problem.on(self.setup, self.working_set.losses(self.setup))
             found = self.search.solve(self.problem, start, effort)
             self._kept(found, Check(found.trials))
             if found.passed or not left or self.clock.is_up():
@@ -125,37 +123,22 @@ class RobustSearch:
         return found
 
     def _kept(self, found: Candidate, check: Check) -> Attempt:
-        new = Attempt(found.arming, self.measures, self.working_set.top, check)
+        new = Attempt(found.arming, self.finder.places, self.working_set.top, check)
         self.kept = _best([*filter(None, [self.kept]), new])
         return new
 
     def _more_measures(self, found: Candidate, failing: Sequence[Trial], check: Check, new_kinds: bool = True) -> bool:
-        if not self.finder or self.clock.is_up():
-            return False
-        scheme = self.setup.blocks.scheme(*found.arming)
-        return self._takes(self.finder.extended(self.measures, scheme, failing, check.trials, check.beyond, new_kinds))
-
-    def _takes_measures_back(self, best: Attempt) -> bool:
-        """Those that were added after a better attempt have done harm."""
-        if not (self.finder and best.check.is_fresh) or self.clock.is_up():
-            return False
-        self.finder.refuse(self.measures, best.measures)
-        return self._takes(best.measures)
-
-    def _takes(self, measures: Places) -> bool:
-        """Whether they are new."""
-        if not self.finder or measures == self.measures:
-            return False
-        self.measures, self.setup = measures, self.finder.setup_with(measures)
-        del self.problem
-        return True
+        scheme = self.problem.blocks.scheme(*found.arming)
+        return not self.clock.is_up() and self.finder.extends(scheme, failing, check.trials, check.beyond, new_kinds)
 
     def _needs_more_room(self, found: Candidate) -> bool:
         """Whether ANDES fails a run that the simulator passes. The floor is then raised."""
         if not self.replays or self.replays.rounds >= self.setup.study.solver.max_replays - 1:
             return False
         runs = [run for run in found.runs if not run.event.point]
-        replayed = self.replays.runs(self.setup.blocks.scheme(*found.arming), [run.event for run in runs])
+        replayed = self.replays.runs(
+            self.setup.fitted(self.problem.blocks.scheme(*found.arming)), [r.event for r in runs]
+        )
         if failed := [own for own, run in zip(runs, replayed, strict=True) if not run.assessment.passed]:
             self.progress(f"ANDES fails {some((run.event.short_label for run in failed), 2)}: keeping more room")
             floor_hz = 2 * min(run.margin_hz for run in failed) + self.options.objective.curve_room_hz

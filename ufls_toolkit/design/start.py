@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 
 import numpy as np
@@ -56,7 +57,7 @@ def from_last(search: RobustSearch, excess: float) -> Attempt:
 def from_nothing(search: RobustSearch) -> tuple[Attempt, Search]:
     """A design by the study's method, and the record of how it started."""
     setup, losses = search.setup, [loss for loss in search.problem.losses if not loss.event.point]
-    blocks, solver, nothing = setup.blocks, setup.study.solver, Arming.of(setup.blocks.nothing())
+    blocks, solver, nothing = setup.blocks, setup.study.solver, Arming.of(setup.joint_blocks.nothing())
     exact = (loss for loss in losses if not loss.event.errors)
     largest = max(exact, key=lambda loss: (loss.required, loss.event.lost_mw), default=losses[0]).event
     grid, optimum = _collocation_grid(setup), Optimum(None)
@@ -91,7 +92,10 @@ def _collocation(search: RobustSearch, grid: Grid, event: Event, engine: Engine)
     clock = Clock(solver.time_limit_s and _COLLOCATION_SHARE * solver.time_limit_s, search.clock.started)
     try:
         with search.clock.interruptible():
-            return optimise(system, blocks, setup.criteria, usable, engine, clock, search.progress)
+            solve = partial(optimise, system, blocks, setup.criteria, usable, engine, clock, search.progress)
+            if solver.time_limit_s:  # its result then depends on the clock
+                return solve()
+            return setup.work.once(solve, setup.simulator.key, solver, event, usable, engine)
     except SolverError as error:
         if solver.method != "auto":
             raise
@@ -101,7 +105,7 @@ def _collocation(search: RobustSearch, grid: Grid, event: Event, engine: Engine)
 
 def design_notes(setup: Setup, design: Design, clock: Clock) -> Iterator[Note]:
     """What any design must say of itself."""
-    blocks = setup.blocks
+    blocks = setup.joint_blocks
     yield from replaced_notes(setup.case.dyr, "this design")
     if critical_mw := blocks.mw[blocks.critical & (design != OFF)].sum():
         yield Note(f"{critical_mw:,.1f} MW of critical load is armed: no pass was found without it.", True)
@@ -124,6 +128,8 @@ def _collocation_grid(setup: Setup) -> Grid | None:
     """The grid for collocation, or None for the direct method. A planning study's start need not be exact, so it may
     take the paper's classical machines, and less time."""
     solver, grid = setup.study.solver, setup.grid
+    if setup.study.island[1:]:  # the optimiser holds one network
+        return None
     if solver.method != "auto" or solver.form != "compact":
         return None if solver.method == "direct" else grid
     if setup.blocks.quotas or _BUS_OPERATIONS * len(grid.buses) > _LISTED_OPERATIONS:

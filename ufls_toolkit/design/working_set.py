@@ -44,7 +44,7 @@ class WorkingSet:
     operating point."""
 
     def __init__(self, setup: Setup, options: Options, progress: Progress) -> None:
-        self.options, self._checks = options.loop, 0
+        self.options, self._checks = options, 0
         self._tests = [PlanningTests(point, progress) for point in setup.points if setup.study.planning]
         self.top = self.widest = setup.study.planning.imbalance if setup.study.planning else 0.0
         self.added: dict[Event, None] = {}
@@ -58,13 +58,13 @@ class WorkingSet:
         failing = self._failing_anew(check.failing)
         margins = {t.event: t.assessment.frequency_margin_hz for t in check.trials if t.assessment.passed}
         near = sorted((event for event in margins if margins[event] < aim_hz / 2), key=margins.__getitem__)
-        self.added |= dict.fromkeys(trial.event for trial in evenly(failing, self.options.most_added))
-        self.added |= dict.fromkeys(near[: self.options.near_misses])
+        self.added |= dict.fromkeys(trial.event for trial in evenly(failing, self.options.loop.most_added))
+        self.added |= dict.fromkeys(near[: self.options.loop.near_misses])
         return failing
 
     def gives_up(self, found: Candidate) -> bool:
         """Lets these losses fail, unless they are many, or one is the study's own or a contingency."""
-        failing, options = {trial.event for trial in found.failing}, self.options
+        failing, options = {trial.event for trial in found.failing}, self.options.loop
         is_needed = any(not (event.errors if self._tests else event in self.further) for event in failing)
         if is_needed or not 0 < len(failing) <= max(options.mendable_share * len(found.runs), options.least_mendable):
             return False
@@ -77,7 +77,7 @@ class WorkingSet:
         return [loss._replace(required=False) if loss.event in self.given_up else loss for loss in losses]
 
     def _losses_at(self, k: int, setup: Setup) -> list[Loss]:
-        own, options = [Loss(event) for event in setup.events], self.options
+        own, options = [Loss(event) for event in setup.events], self.options.loop
         added = [replace(event, point=0) for event in self.added if event.point == k]
         if not self._tests:
             return [*own, *(Loss(event, options.added_weight) for event in added if event not in self.given_up)]
@@ -92,7 +92,7 @@ class WorkingSet:
         # Losses above a narrower range stay in, so that a scheme which cannot hold them all holds those that it can.
         found = {event: Loss(event, options.added_weight, False) for event in (*hard, *widest)}
         for event in (top_deficit, *largest[: options.largest_contingencies], *added):
-            is_within = tests.listed.imbalance(event) < self.top + STEP / 2
+            is_within = event.lost_mw <= tests.listed.lost_mw(self.top + STEP / 2)
             found[event] = Loss(event, options.added_weight, is_within, 1.0 if event.errors else priority)
         found |= {event: Loss(event) for event in tests.sample.spread(self.top, count, tests.practice_random())}
         own, beyond = [loss._replace(priority=priority) for loss in own], setup.screen.set_aside(found)
@@ -105,7 +105,7 @@ class WorkingSet:
         if not self._tests:
             drawn = (*self.further, *setup.further_losses(self._checks))
             self.further = list({event.generators: event for event in drawn}.values())
-            trials = setup.simulator.trials(scheme, [event for event in self.further if event not in self.given_up])
+            trials = setup.trials(scheme, [event for event in self.further if event not in self.given_up])
             return Check(trials, is_fresh=True, holds=True, is_clear=all(trial.assessment.passed for trial in trials))
         each = [self._check_at(k, point, point.fitted(scheme)) for k, point in enumerate(setup.points)]
         return Check(
@@ -118,7 +118,7 @@ class WorkingSet:
         )
 
     def _check_at(self, k: int, setup: Setup, scheme: Scheme) -> Check:
-        tests, options = self._tests[k].on(setup), self.options
+        tests, options = self._tests[k].on(setup), self.options.loop
         times = next((times for buses, times in options.trial_tests if len(setup.grid.buses) <= buses), 1)
         count = max(times * tests.planning.draws, options.least_trial_draws)
         contingencies = tests.contingencies(scheme, self.top)
@@ -138,7 +138,7 @@ class WorkingSet:
 
     def _is_clear(self, tests: PlanningTests, fresh: Fresh) -> bool:
         allowed = (1 - tests.planning.pass_share) * fresh.runs + 1
-        return len(self._failing_anew(fresh.failing)) <= self.options.clear_share * allowed
+        return len(self._failing_anew(fresh.failing)) <= self.options.loop.clear_share * allowed
 
     def _failing_anew(self, failing: list[Trial]) -> list[Trial]:
         """A draw of the same units as one that was given up tells nothing new."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 
 from ufls_toolkit.export.measure_records import MeasureRecords
@@ -13,7 +13,7 @@ from ufls_toolkit.export.relay_records import bare_records, comment_lines
 from ufls_toolkit.importers.psse.dyr import as_written
 from ufls_toolkit.model.aliases import plain_records
 from ufls_toolkit.model.dyr import DyrRecord, Surroundings
-from ufls_toolkit.model.roles import sheds_on_frequency
+from ufls_toolkit.model.roles import is_at_a_bus, sheds_on_frequency
 from ufls_toolkit.model.scheme import Scheme
 
 _MARK = "/ ufls:"
@@ -23,10 +23,15 @@ _WIDTH = 80  # of a line of values
 
 
 def complete_dyr(
-    records: Sequence[DyrRecord], scheme: Scheme, comments: Iterable[str], measures: MeasureRecords | None = None
+    records: Sequence[DyrRecord],
+    scheme: Scheme,
+    comments: Iterable[str],
+    measures: MeasureRecords | None = None,
+    island: Container[int | None] | None = None,
 ) -> bytes:
     """The comments, every other record with all that stood around it, the records of the measures and the
-    scheme's relays. A measure's record takes the place of any other of its model for its load or unit.
+    scheme's relays. A measure's record takes the place of any other of its model for its load or unit. Relays at
+    buses outside an `island` stay.
 
     Line ends are those of the first file. It is UTF-8, unless a file was in Windows-1252 and all of it fits that.
     """
@@ -36,7 +41,8 @@ def complete_dyr(
     parts = []
     for record, plain in zip(records, plains, strict=True):
         around = record.surroundings or _PLAIN
-        if sheds_on_frequency(plain) or _place(plain) in added:
+        is_outside = island is not None and is_at_a_bus(plain) and plain.bus not in island
+        if (sheds_on_frequency(plain) and not is_outside) or _place(plain) in added:
             parts += [around.before.rstrip(" \t"), around.after.partition("\n")[2]]
         elif as_written(record):
             parts += [around.before, record.text, around.after]

@@ -59,10 +59,13 @@ def made_case_raw(case: Case) -> tuple[str, tuple[Note, ...]]:
 def _dyr_files(result: Result, head: Headline, remarks: list[str]) -> dict[str, str | bytes]:
     origin = f"Load shedding relays for {result.case.name}, {result.armed_mw:.1f} MW armed. ufls-toolkit {VERSION}."
     comments = [*head.paragraphs, origin, *remarks]
+    island = set(result.case.buses["bus"].tolist()) if result.study.island else None
     measures = measure_records(result.case, result.measures, result.given_dyr)
     return {
         "relays.dyr": relay_records(result.scheme, comments),
-        "complete.dyr": complete_dyr(result.given_dyr, result.scheme, [*comments, *_differences(result)], measures),
+        "complete.dyr": complete_dyr(
+            result.given_dyr, result.scheme, [*comments, *_differences(result)], measures, island
+        ),
     }
 
 
@@ -92,4 +95,8 @@ def _differences(result: Result) -> list[str]:
     }
     if made := [what for what, change in changes.items() if change]:
         texts.append(f"The study ran with what this file does not hold: {', '.join(made)}.")
+    if study.island:
+        texts.append(
+            "The new relays are those inside the island. Outside it the dyr's own stay, if each names its bus."
+        )
     return texts

@@ -115,7 +115,7 @@ def some(items: Iterable[object], most: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     """`1 measure`, `2 contingencies`."""
-    plural = f"{noun[:-1]}ies" if noun.endswith("cy") else f"{noun}s"
+    plural = f"{noun[:-1]}ies" if noun.endswith("cy") else f"{noun}es" if noun.endswith("s") else f"{noun}s"
     return f"{count:,} {noun if count == 1 else plural}"
 
 

@@ -92,3 +92,10 @@ def is_of_loads(record: DyrRecord) -> bool:
 def sheds_on_frequency(record: DyrRecord) -> bool:
     """Whether a plain record is an under-frequency load shedding relay, of any model and scope."""
     return bool(_FREQUENCY_SHEDDING.fullmatch(record.model))
+
+
+def is_at_a_bus(record: DyrRecord) -> bool:
+    """Whether a plain record's first field is a bus, and not an area, a zone, an owner or a relay's own number."""
+    shedding = _FREQUENCY_SHEDDING.fullmatch(record.model) or _VOLTAGE_SHEDDING.fullmatch(record.model)
+    scopes = SCOPES.keys() & (shedding.groups() if shedding else load_model(record) or ())
+    return scopes <= {"BL"} and record.model not in UNIT_RELAYS

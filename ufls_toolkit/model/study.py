@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ufls_toolkit.model.criteria import BUILT_IN, LONG_RUN_S, Criteria, Curve
 from ufls_toolkit.model.errors import InputError
+from ufls_toolkit.model.island import Island as Island
 from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.scheme import LDSH_STAGES
 from ufls_toolkit.model.section import Factor, Gain, Hertz, Names, NonNegative, Positive, Section, Share
@@ -335,6 +336,7 @@ class Study(Section):
     measure: tuple[Measure, ...] = ()
     operating_point: tuple[OperatingPoint, ...] = ()
     feeders: Feeders | None = None
+    island: tuple[Island, ...] = ()
     caveat: str = ""  # what a reader of the result must know about the study's figures; it changes no result
 
     @model_validator(mode="before")
@@ -434,4 +436,14 @@ class Study(Section):
             if labels[index] in labels[:index]:
                 cause = f"two operating points are called {point.label!r}; give one of them another name"
                 raise EntryError(cause, "operating_point", index, "name" if point.name else "case")
+        return self
+
+    @model_validator(mode="after")
+    def _islands_named_apart(self) -> Self:
+        names = [island.name.casefold() for island in self.island]
+        for index, island in enumerate(self.island):
+            if names[index] in names[:index]:
+                raise EntryError(
+                    f"two islands are called {island.name!r}; give one another name", "island", index, "name"
+                )
         return self

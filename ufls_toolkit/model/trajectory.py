@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -113,6 +113,11 @@ class Trajectory:
     def shed_mw(self) -> float:
         """The initial gross demand of every block that tripped."""
         return float(sum(trip.block.mw for trip in self.trips))
+
+    def at(self, rows: Flags) -> Trajectory:
+        """With these instants alone."""
+        series = ("time_s", "frequency_hz", "voltage_pu", "speed_hz", "angle_deg")
+        return replace(self, **{name: getattr(self, name)[rows] for name in series})
 
     def trips_like(self, other: Trajectory) -> bool:
         """Whether the same blocks and units trip in both, each at about the same time."""

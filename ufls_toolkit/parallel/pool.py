@@ -10,6 +10,7 @@ import threading
 import time
 import uuid
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ Outcome = TypeVar("Outcome")
 
 _CONNECT_S = 10
 _NO_WORKER_S = 120
+_LISTED_S = 1.0
 _one_at_a_time = threading.RLock()  # ANDES and pandapower keep state for the whole process
 
 
@@ -78,6 +80,9 @@ class Pool:
         self._client, self._local = client, local
         self._running: dict[str, tuple[Any, Any]] = {}
         self._finished: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._workers, self._listed = list[str](), 0.0
+        self.holders: defaultdict[str, set[str]] = defaultdict(set)
+        """The workers that have been sent each host."""
 
     @property
     def size(self) -> int:
@@ -87,24 +92,28 @@ class Pool:
         with _cluster_errors():
             return len(self._client.nthreads())
 
-    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-        """The outcomes in the order of the items. Of several errors, that of the first item is raised."""
-        for number, item in enumerate(items):
-            self.submit(function, item, number)
-        found = dict(self.take() for _ in items)
-        outcomes = [found[number] for number in range(len(items))]
-        for outcome in outcomes:
-            if isinstance(outcome, UflsError):
-                raise outcome
-        return outcomes
+    def workers(self, anew: bool = False) -> Sequence[str | None]:
+        """Their addresses, as they were a moment ago. None stands for any, while there is none yet."""
+        if anew or not self._workers or time.monotonic() - self._listed > _LISTED_S:
+            with _cluster_errors():
+                self._workers, self._listed = sorted(self._client.nthreads()), time.monotonic()
+        return self._workers or [None]
 
-    def submit(self, function: Callable[[Item], Any], item: Item, tag: Any) -> None:
-        """Start one task, which `take` returns under this tag."""
+    def abandon(self) -> None:
+        """Forget the tasks that have not been taken."""
+        with contextlib.suppress(Exception):  # whatever ended the work has the better message
+            for future, _ in self._running.values():
+                future.release()
+        self._running, self._finished = {}, queue.SimpleQueue()
+
+    def submit(self, function: Callable[[Item], Any], item: Item, tag: Any, worker: str | None = None) -> None:
+        """Start one task, which `take` returns under this tag. Another worker takes it if the one named has gone."""
         key, call = f"ufls-{uuid.uuid4().hex}", pickle.dumps(_Call(function, item))
+        where, finished = {"workers": [worker], "allow_other_workers": True} if worker else {}, self._finished
         with _cluster_errors(), warnings.catch_warnings(action="ignore"):  # Dask advises against large tasks
-            future = self._client.submit(pickle.loads, call, key=key)
+            future = self._client.submit(pickle.loads, call, key=key, **where)
         self._running[key] = (future, tag)
-        future.add_done_callback(lambda _: self._finished.put(key))
+        future.add_done_callback(lambda _: finished.put(key))
 
     def take(self) -> tuple[Any, Any]:
         """Wait for any task: its tag, and its outcome or its own UflsError. A fault of the cluster is raised."""

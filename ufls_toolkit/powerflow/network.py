@@ -81,6 +81,19 @@ def admittance(case: Case) -> sparse.csr_matrix:
     return sparse.csr_matrix((values, (rows, columns)), shape=(len(case.buses),) * 2)
 
 
+def branch_flows(case: Case) -> tuple[Complexes, Complexes]:
+    """MW + j Mvar into each branch at its from end, and at its to end, at the stored voltages."""
+    (start, end, closed), branches, v = branch_ends(case), case.branches, case.voltages()
+    inner = v[start] / (branches["ratio"].to_numpy() * np.exp(1j * np.radians(branches["shift_deg"].to_numpy())))
+    series, charging = (inner - v[end]) / series_impedance(branches), 0.5j * branches["b_pu"].to_numpy()
+    at_start = (
+        inner * (series + charging * inner).conj()
+        + np.abs(v[start]) ** 2 * phasors(branches, "g_from_pu", "b_from_pu").conj()
+    )
+    at_end = v[end] * ((charging + phasors(branches, "g_to_pu", "b_to_pu")) * v[end] - series).conj()
+    return at_start * closed * case.base_mva, at_end * closed * case.base_mva
+
+
 def islands(case: Case) -> Ints:
     """A label from 0 for each bus row, shared by the buses that branches in service join."""
     return _components(case, np.ones(len(case.branches), dtype=bool))

@@ -68,6 +68,11 @@ class FeederLoads:
         case = replace(case, loads=pd.concat([kept, added], ignore_index=True))
         return cls(case.noting(Note(text, details=names[6:] and names)), feeders, net_mw, rows)
 
+    def within(self, island: Case) -> FeederLoads:
+        """The feeders outside it count as nothing."""
+        rows = np.r_[pd.Index(labels(island.loads)).get_indexer(labels(self.case.loads)), -1][self.rows]
+        return FeederLoads(island, self.feeders, self.net_mw * (rows >= 0), rows)
+
     @property
     def relief_mw(self) -> Floats:
         """A feeder whose relay is blocked by reverse flow stays closed, and so gives none."""

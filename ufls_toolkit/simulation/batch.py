@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -174,7 +174,8 @@ class Batch:
                 snapshots.states.append(devices.states[::ROWS_PER_STATE, lane].copy())
                 snapshots.signals.append(devices.new[:, lane].copy())
 
-    def outcome(self, lane: int) -> Outcome:
-        relays = self.arrays.relays.table[lane, self._relay_places[lane]]
-        readout = Readout(self.arrays, lane, self._experiments[lane], relays, len(self._metered))
-        return readout.outcome(self._snapshots[lane], self._every)
+    def outcomes(self) -> Iterator[Outcome]:
+        for lane, experiment in enumerate(self._experiments):
+            relays = self.arrays.relays.table[lane, self._relay_places[lane]]
+            readout = Readout(self.arrays, lane, experiment, relays, len(self._metered))
+            yield readout.outcome(self._snapshots[lane], self._every)

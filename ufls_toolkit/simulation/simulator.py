@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+import threading
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import psutil
 
@@ -13,7 +15,7 @@ from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.model.scheme import Scheme
-from ufls_toolkit.model.study import Study
+from ufls_toolkit.model.study import Simulation, Study
 from ufls_toolkit.model.trajectory import Trajectory
 from ufls_toolkit.simulation.batch import Batch
 from ufls_toolkit.simulation.experiment import Experiment, Keep, Outcome, Shedding
@@ -24,6 +26,7 @@ from ufls_toolkit.simulation.kernel.vectors import LANES
 from ufls_toolkit.simulation.system import System
 
 _SEGMENT_TICKS = 500  # the kernel hands back this often, so that Ctrl-C is felt
+_WAKE_S = 0.2  # on Windows a wait with no end does not feel it
 _MOST_THREADS = 8  # each holds a batch in memory
 
 
@@ -40,24 +43,40 @@ def run_all(experiments: Sequence[Experiment], end_s: float, keep: Keep = Keep()
 
 def run_each(experiments: Sequence[Experiment], end_s: float, keep: Keep = Keep()) -> Iterator[Outcome]:
     """The same, a few batches at a time, so that many large outcomes need not be held at once."""
-    at_once = threads() * LANES
-    for first in range(0, len(experiments), at_once):
-        some = experiments[first : first + at_once]
-        batches = [_batch(some[k : k + LANES], end_s, keep) for k in range(0, len(some), LANES)]
-        settings = some[0].system.study.simulation
-        ticks = _ticks(settings.event_s, settings.step_s, end_s)
-        wanted = {min(_ticks(settings.event_s, settings.step_s, time_s), ticks) for time_s in keep.snapshots_s}
-        with ThreadPoolExecutor(len(batches)) as pool:
-            done = -1
-            for stop in sorted({*wanted, *range(_SEGMENT_TICKS, ticks, _SEGMENT_TICKS), ticks}):
-                others = [pool.submit(advance, batch.arrays, done + 1, stop) for batch in batches[1:]]
-                advance(batches[0].arrays, done + 1, stop)
-                for other in others:
-                    other.result()
-                for batch in batches if stop in wanted else ():
-                    batch.take_snapshots(round(settings.event_s + stop * settings.step_s, 9))
-                done = stop
-        yield from (batches[k // LANES].outcome(k % LANES) for k in range(len(some)))
+    under_way, stop, count = deque[tuple[Batch, Future[None]]](), threading.Event(), threads()
+
+    def finished(ahead: int) -> Iterator[Outcome]:
+        while len(under_way) > ahead:
+            batch, future = under_way.popleft()
+            while not wait([future], _WAKE_S).done:
+                pass
+            future.result()
+            yield from batch.outcomes()
+
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            for first in range(0, len(experiments), LANES):
+                some = experiments[first : first + LANES]
+                settings = some[0].system.study.simulation
+                batch = Batch(some, _ticks(settings, end_s), keep)
+                advance(batch.arrays, 0, 0)  # here, where compiling can be interrupted
+                under_way.append((batch, pool.submit(_run, batch, settings, end_s, keep, stop)))
+                yield from finished(count if count > 1 else 0)
+            yield from finished(0)
+        finally:
+            stop.set()
+
+
+def _run(batch: Batch, settings: Simulation, end_s: float, keep: Keep, stop: threading.Event) -> None:
+    ticks, done = _ticks(settings, end_s), 0
+    wanted = {min(_ticks(settings, time_s), ticks) for time_s in keep.snapshots_s}
+    for row in sorted({*wanted, *range(_SEGMENT_TICKS, ticks, _SEGMENT_TICKS), ticks}):
+        if stop.is_set():
+            return
+        advance(batch.arrays, done + 1, row)
+        if row in wanted:
+            batch.take_snapshots(round(settings.event_s + row * settings.step_s, 9))
+        done = row
 
 
 def simulate(case: Case, event: Event | None, scheme: Scheme, study: Study, end_s: float) -> Trajectory:
@@ -69,13 +88,8 @@ def simulate(case: Case, event: Event | None, scheme: Scheme, study: Study, end_
     return trajectory
 
 
-def _batch(experiments: Sequence[Experiment], end_s: float, keep: Keep) -> Batch:
-    settings = experiments[0].system.study.simulation
-    return Batch(experiments, _ticks(settings.event_s, settings.step_s, end_s), keep)
-
-
-def _ticks(event_s: float, step_s: float, time_s: float) -> int:
-    return max(math.ceil((time_s - event_s) / step_s - 1e-6), 0)
+def _ticks(settings: Simulation, time_s: float) -> int:
+    return max(math.ceil((time_s - settings.event_s) / settings.step_s - 1e-6), 0)
 
 
 def threads() -> int:

@@ -97,6 +97,8 @@ def adapt_scheme(
         simulation={"models": models},
         solver={"replay": replay},
     )
+    if study.island:
+        raise InputError("adapt takes a whole case; design or replay a study with [[island]]")
     if study.feeders:
         if folder or profile is not None:
             other = "a folder of snapshots" if folder else "--profile"
@@ -192,7 +194,8 @@ def _on_feeders(
     utility = Utility(case, study, progress)
     with claim_folder(out):
         with open_pool(jobs, scheduler) as pool:
-            found = adapt_feeders(utility, study, progress, pool)
+            utility.work.pool = pool
+            found = adapt_feeders(utility, study, progress)
         progress("writing the reports")
         notes = tuple(dict.fromkeys((*notes, *case.notes, *utility.feeders.notes, *found.notes)))
         summary, head = hourly_summary(found), hourly_headline(found)

@@ -6,9 +6,8 @@ import time
 from dataclasses import replace
 
 from ufls_toolkit.assessment.clock import Clock
-from ufls_toolkit.assessment.operating_points import at_every_point, given_points, joint_setup, judge_with
+from ufls_toolkit.assessment.operating_points import at_every_point, joint_setup, judge_with, studied_points
 from ufls_toolkit.assessment.programme import Utility
-from ufls_toolkit.assessment.replays import idle_workers
 from ufls_toolkit.design.feeders.job import design_programme
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.importers.inputs import Studies, Trips, read_inputs
@@ -18,7 +17,7 @@ from ufls_toolkit.model.case import Case
 from ufls_toolkit.model.notes import Progress, silent
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.study import Engine, Form, Method, Models
-from ufls_toolkit.parallel.pool import open_pool
+from ufls_toolkit.parallel.work import open_work
 from ufls_toolkit.simulation.simulator import announce_compiling
 
 
@@ -39,6 +38,7 @@ def design(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = silent,
+    progress_folder: FilePath | None = None,
 ) -> Result:
     """Find the settings that shed fewest MW and keep the criteria, and prove them in ANDES.
 
@@ -47,6 +47,9 @@ def design(
     gives each feeder a stage. A design that cannot pass is
     returned with `passed` false; bad input raises InputError, and a solver's failure SolverError. Ctrl-C ends the
     search, and the best scheme so far is judged.
+
+    With `progress_folder` the study saves its progress there, and the same call resumes it after a kill. Saving the
+    result to that folder removes the progress.
     """
     started = time.monotonic()
     progress("reading the case")
@@ -61,15 +64,12 @@ def design(
     )
     announce_compiling(progress)
     clock = Clock(study.solver.time_limit_s, started, catches=True)
-    if study.feeders:
-        utility = Utility(read, study, progress)
-        with open_pool(jobs, scheduler) as pool:
-            result = design_programme(utility, study, progress, pool, clock)
-    else:
-        points = given_points(read, study)
-        setup = joint_setup(points, study)
-        setup.notes += idle_workers(setup, jobs, scheduler)
-        with open_pool(jobs, scheduler) as pool:
-            own = design_on(setup, progress, pool, clock=clock, seek_measures=True)[0]
-            result = at_every_point(own, points, setup, judge_with(progress, pool, clock))
+    with open_work(jobs, scheduler, progress_folder, progress) as work:
+        if study.feeders:
+            result = design_programme(Utility(read, study, progress, work), study, progress, clock)
+        else:
+            points = studied_points(read, study)
+            setup = joint_setup(points, study, work)
+            own, found = design_on(setup, progress, clock=clock, seek_measures=True)
+            result = at_every_point(own, points, setup, found.scheme, judge_with(progress, clock))
     return replace(result, seconds=time.monotonic() - started)

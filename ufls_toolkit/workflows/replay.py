@@ -9,7 +9,7 @@ from os import PathLike
 
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.given import replay_on
-from ufls_toolkit.assessment.operating_points import at_every_point, given_points, joint_setup, judge_with
+from ufls_toolkit.assessment.operating_points import at_every_point, joint_setup, judge_with, studied_points
 from ufls_toolkit.assessment.programme import Utility, assess_programme
 from ufls_toolkit.assessment.replays import idle_workers
 from ufls_toolkit.design.job import with_baseline
@@ -32,7 +32,7 @@ from ufls_toolkit.model.programme import Programme, Staging, rows_of
 from ufls_toolkit.model.result import Result
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Models, Study
-from ufls_toolkit.parallel.pool import open_pool
+from ufls_toolkit.parallel.work import Work, open_work
 from ufls_toolkit.simulation.simulator import announce_compiling
 
 
@@ -49,6 +49,7 @@ def replay(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = silent,
+    progress_folder: FilePath | None = None,
 ) -> Result:
     """Judge settings in ANDES: a Scheme, a file or several. With no `settings`, judge the stages of the study's
     feeders, or else the relay records in the dyr.
@@ -61,7 +62,8 @@ def replay(
         case, dyr, study, trip, criteria=limits, simulation={"models": models}, solver={"replay": True}
     )
     if study.feeders and not settings:
-        return _todays_programme(read, study, jobs, scheduler, progress)
+        with open_work(jobs, scheduler, progress_folder, progress) as work:
+            return _todays_programme(read, study, work, progress)
     if study.feeders:
         read = read.noting(Note("The settings given are judged, so the study's feeders are not used.", warning=True))
         study = study.model_copy(update={"feeders": None})
@@ -82,27 +84,25 @@ def replay(
         if not scheme.blocks and not is_complete_dyr(read.dyr):
             raise InputError(f"{read.name} {no_relays(read.dyr)}; give --settings")
     announce_compiling(progress)
-    points = given_points(read.noting(*notes), study)
-    setup = joint_setup(points, study)
-    setup.notes += idle_workers(setup, jobs, scheduler)
+    points = studied_points(read.noting(*notes), study)
     clock, meter = Clock(catches=study.planning is not None), Meter(progress)
-    with open_pool(jobs, scheduler) as pool:
-        own = with_baseline(setup, replay_on(setup, scheme, meter, pool, clock), meter, clock)
-        judge = judge_with(progress, pool, clock)
-        result = at_every_point(own, points, setup, lambda name, other, _: judge(name, other, scheme))
+    with open_work(jobs, scheduler, progress_folder, progress) as work:
+        setup = joint_setup(points, study, work)
+        setup.notes += idle_workers(setup)
+        own = with_baseline(setup, replay_on(setup, scheme, meter, clock), meter, clock)
+        result = at_every_point(own, points, setup, scheme, judge_with(progress, clock))
     return replace(result, seconds=time.monotonic() - clock.started)
 
 
-def _todays_programme(read: Case, study: Study, jobs: int, scheduler: str | None, progress: Progress) -> Result:
+def _todays_programme(read: Case, study: Study, work: Work, progress: Progress) -> Result:
     assert study.feeders
     if not study.has_table:
         raise InputError("the feeders' stages need their table: give each [[stage]] a threshold_hz and a least_share")
-    clock, utility = Clock(catches=study.planning is not None), Utility(read, study, progress)
+    clock, utility = Clock(catches=study.planning is not None), Utility(read, study, progress, work)
     if (today := utility.feeders.today) is None:
         raise InputError("has no column of stages, so there is no programme to judge", study.feeders.table)
     announce_compiling(progress)
     programme = Programme(Staging(utility.feeders, rows_of(study), today))
-    with open_pool(jobs, scheduler) as pool:
-        result = assess_programme(utility, study, programme, judge_with(progress, pool, clock))
+    result = assess_programme(utility, study, programme, judge_with(progress, clock))
     notes = (*result.notes, *replaced_notes(read.dyr, "the feeders' stages"))
     return replace(result, notes=notes, seconds=time.monotonic() - clock.started)

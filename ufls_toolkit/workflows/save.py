@@ -17,6 +17,7 @@ from ufls_toolkit.export.points import CASE_FILE, POINTS_FOLDER
 from ufls_toolkit.export.programme_files import programme_files
 from ufls_toolkit.export.result import made_case_raw, point_files, result_files
 from ufls_toolkit.model.result import Result
+from ufls_toolkit.parallel.journal import JOURNAL_FILE
 from ufls_toolkit.report.html import render_report
 from ufls_toolkit.report.page import plotly_script
 from ufls_toolkit.report.timeline import PLOTLY_FILE
@@ -28,7 +29,7 @@ def save(result: Result, folder: str | PathLike[str]) -> None:
     hours.csv and programme.toml, and its design changes.csv.
 
     All are made before any is moved into place, and result.json goes last. What an earlier result wrote of points and
-    programmes is removed; any other file of those names is kept as a .bak."""
+    programmes is removed, and any other file of those names is kept as a .bak. Saved progress is removed too."""
     save_together({Path(folder): result})
 
 
@@ -39,6 +40,8 @@ def save_together(results: Mapping[Path, Result], others: Mapping[Path, str | by
     write_files({**files, **(others or {})}, removing=[path for _, stale in each.values() for path in stale])
     for folder, (_, stale) in each.items():
         _remove_emptied(folder, stale)
+        with contextlib.suppress(OSError):
+            (folder / JOURNAL_FILE).unlink()
 
 
 def _to_save(result: Result, folder: Path) -> tuple[dict[Path, str | bytes], list[Path]]:

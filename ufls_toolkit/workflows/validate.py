@@ -76,6 +76,8 @@ def validate(
     notes: list[Note] = list(channels.attrs["notes"])
     given, map_notes = read_mapping(mapping, list(channels)) if mapping else ({}, ())
     read, study = read_inputs(case, dyr, study)
+    if study.island:
+        raise InputError("validate compares a run of the whole case, so its study cannot have an [[island]]")
     disturbance = _disturbance(trip, trip_branch, study)
     if study.disturbance and disturbance is not study.disturbance[0]:
         notes.append(Note("The trips given take the place of the study's own disturbances."))

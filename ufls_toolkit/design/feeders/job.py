@@ -25,7 +25,6 @@ from ufls_toolkit.model.notes import Note, Progress, some
 from ufls_toolkit.model.programme import Programme, Staging, rows_of
 from ufls_toolkit.model.result import Result, Search
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.parallel.pool import Pool
 
 _WITHOUT = "an even ladder within the table's bands fails in voltage or angle"
 
@@ -39,11 +38,11 @@ class Designed(NamedTuple):
     notes: tuple[Note, ...]
 
 
-def design_programme(utility: Utility, study: Study, progress: Progress, pool: Pool | None, clock: Clock) -> Result:
+def design_programme(utility: Utility, study: Study, progress: Progress, clock: Clock) -> Result:
     found = chosen_programme(utility, study, progress, clock)
-    result = assess_programme(utility, found.study, found.programme, judge_with(progress, pool, clock), found.measures)
+    result = assess_programme(utility, found.study, found.programme, judge_with(progress, clock), found.measures)
     notes = (*result.notes, *found.notes, *replaced_notes(result.case.dyr, "this design"))
-    return replace(result, notes=notes, search=Search("direct", "HiGHS", simulations=utility.run_count.runs))
+    return replace(result, notes=notes, search=Search("direct", "HiGHS", simulations=utility.work.runs))
 
 
 def chosen_programme(utility: Utility, study: Study, progress: Progress, clock: Clock) -> Designed:
@@ -82,7 +81,7 @@ def _with_designed_table(
     utility: Utility, study: Study, progress: Progress, clock: Clock
 ) -> tuple[Study, Places, list[Note]]:
     """The steps of the best even ladder for all operating points at once."""
-    setup = joint_setup([own.point for own in utility.points() if own.loads], on_loads(study))
+    setup = joint_setup([own.point for own in utility.points() if own.loads], on_loads(study), utility.work)
     ladder = least_ladder(setup, {}, clock, lambda text: progress(f"finding the steps: {text}"))
     if not (study := with_table(study, ladder, setup)).stage:
         raise InputError("the design of the table found no step to arm; give the table as [[stage]] rows")

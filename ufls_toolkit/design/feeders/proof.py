@@ -53,8 +53,9 @@ class Practice:
     def ladder_totals(self, own: FeederPoint, loads: FeederLoads, rows: tuple[Row, ...], stages: Ints) -> Floats | None:
         """Each row's total in an even ladder that holds there, as a share of the case's load. None if none is found
         within the table's bands. The search starts from these stages."""
-        shares = np.bincount(stages, loads.relief_mw, len(rows) + 1)[1:] / loads.load_mw
         setup = self._utility.set_up(own, on_loads(self._study))
+        loads = loads.within(setup.case) if own.point.island else loads
+        shares = np.bincount(stages, loads.relief_mw, len(rows) + 1)[1:] / loads.load_mw
         ladder = least_ladder(setup, self.measures, self._clock, self._telling(own), shares)
         if ladder.failure:
             text = f"At {own.point.name}, no totals within the table's bands were found that hold"
@@ -72,7 +73,7 @@ class Proof(Practice):
 
     def __init__(self, utility: Utility, study: Study, measures: Places, clock: Clock, progress: Progress) -> None:
         super().__init__(utility, study, measures, clock, progress)
-        self._totals: dict[str, Floats] = {}  # that an even ladder needs, by the origin of the point
+        self._totals: dict[str, Floats] = {}  # that an even ladder needs, by the origin and the island of the point
         self._cuts: dict[str, list[Band]] = {}
 
     def mended(self, first: Choice, quotas: Sequence[Band]) -> Choice:
@@ -102,7 +103,7 @@ class Proof(Practice):
 
     def _cut(self, own: FeederPoint, loads: FeederLoads, staging: Staging, failing: Sequence[Trial]) -> bool:
         """Whether there are totals that hold. A first cut only raises them, if too little was shed."""
-        rows, origin = staging.rows, own.point.origin
+        rows, origin = staging.rows, f"{own.point.origin}, {own.point.island}"
         is_first = origin not in self._totals
         if is_first:
             if (totals := self.ladder_totals(own, loads, rows, staging.stages)) is None:
@@ -111,6 +112,7 @@ class Proof(Practice):
         elif too_little_shed(failing):  # feeders are no even ladder, and here they need more than it
             self._totals[origin] = self._totals[origin] + STEP
         width = np.inf if is_first and too_little_shed(failing) else _WIDTH
+        loads = loads.within(self._utility.set_up(own, self._study).case) if own.point.island else loads
         self._cuts[origin] = list(_bands(loads, rows, self._totals[origin], width))
         return True
 

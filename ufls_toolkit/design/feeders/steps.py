@@ -50,14 +50,13 @@ def least_ladder(
 ) -> Ladder:
     """The one that sheds least at every point of a setup, with these measures or more. It starts from a share of the
     load for each row of a table, or from nothing."""
-    finder, blocks, start = Finder(setup, progress), setup.blocks, None
+    finder, blocks, start = Finder(setup, progress), setup.joint_blocks, None
     if shares is not None:
         stage_mw = np.bincount(blocks.stage, blocks.mw, len(shares))[blocks.stage]
         scale = np.maximum(shares, 0.0)[blocks.stage] * setup.case.whole_load_mw() / stage_mw
         start = Arming(np.where(scale > 0, 0, OFF), scale)
-    search = RobustSearch(finder.setup_with(measures), WorkingSet(setup, DEFAULT, progress), DEFAULT, clock, progress)
-    search.measures, search.finder = measures, finder if setup.study.planning else None
-    found = even_search(search, start)
+    finder.takes(measures)
+    _, found = even_search(RobustSearch(finder, WorkingSet(setup, DEFAULT, progress), clock, progress), start)
     failing = [f"{trial.event.short_label}: {trial.assessment.reason}" for trial in found.check.failing]
     failure = "" if found.check.holds else next(iter(failing), "too many deficits are beyond load shedding")
     return Ladder(blocks.scheme(*found.arming), found.measures, failure)
@@ -65,7 +64,7 @@ def least_ladder(
 
 def with_table(study: Study, ladder: Ladder, setup: Setup) -> Study:
     """With the ladder's steps as its table. No row has a most: the choice arms as little as it can."""
-    shares = ((step, round(step.share, _SHARE_DIGITS)) for step in steps_of(ladder.scheme, setup.case))
+    shares = ((step, round(step.share, _SHARE_DIGITS)) for step in steps_of(ladder.scheme, setup.joint_blocks.case))
     stages = (
         Stage(threshold_hz=step.threshold_hz, pickup_s=step.pickup_s, least_share=share, fraction=share)
         for step, share in shares

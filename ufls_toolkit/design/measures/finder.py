@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.measures.probe import Probe, in_voltage_or_angle, merged
-from ufls_toolkit.design.measures.remedies import REMEDIES, Places
+from ufls_toolkit.design.measures.remedies import REMEDIES, Places, Remedy
 from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
-from ufls_toolkit.model.measure import Kind, Measure
+from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.model.scheme import Scheme
 
@@ -25,52 +25,58 @@ def _why_unsound(trial: Trial) -> str:
 
 
 class Finder:
-    """`setup` has the study's own measures, and no others."""
+    """The measures of a search so far, as `places`, and its `setup` with them. The given setup has the study's own
+    measures, and no others. One that does not seek keeps those that it has."""
 
-    def __init__(self, setup: Setup, progress: Progress) -> None:
-        self._setup, self._progress = setup, progress
-        self._last: tuple[tuple[Measure, ...], Setup] = (), setup
+    def __init__(self, setup: Setup, progress: Progress, *, seeks: bool = True) -> None:
+        self._given, self._progress = setup, progress
+        self._remedies: Sequence[Remedy] = REMEDIES if seeks and setup.study.planning else ()
+        self.setup, self.places = setup, Places()
         self._probed: list[Event] = []
         """The losses on which measures were found."""
-        self.refused: set[Kind] = set()
 
-    def refuse(self, harmful: Places, better: Places) -> None:
-        """No kind in which these differ is extended again."""
-        self.refused |= {kind for (kind, _), _ in harmful.items() - better.items()}
+    def takes(self, places: Places) -> bool:
+        """Whether they are new."""
+        if places == self.places:
+            return False
+        self.setup, self.places = self._with(places), places
+        return True
 
-    def setup_with(self, places: Places) -> Setup:
-        base, measures = self._setup, merged(places)
-        if places and measures != self._last[0]:
-            self._last = measures, base.with_measures(measures)
-        return self._last[1] if places else base
+    def takes_back(self, better: Places) -> bool:
+        """Those that were added since have done harm, so their kinds are not extended again."""
+        harmful = {kind for (kind, _), _ in self.places.items() - better.items()}
+        self._remedies = tuple(remedy for remedy in self._remedies if remedy.kind not in harmful)
+        return self.takes(better)
 
-    def extended(
+    def _with(self, places: Places) -> Setup:
+        if places == self.places:
+            return self.setup
+        return self._given.with_measures(merged(places)) if places else self._given
+
+    def extends(
         self,
-        places: Places,
         scheme: Scheme,
         failing: Sequence[Trial],
         others: Sequence[Trial],
         beyond: Sequence[Event],
         new_kinds: bool = True,
-    ) -> Places:
-        """These measures, and more if they mend some of the losses that fail in voltage or angle under these settings,
-        or some that are beyond load shedding. Without `new_kinds` the lists only grow, unless a loss is beyond."""
-        in_use, ailing = {kind for kind, _ in places}, [*(t.event for t in failing if in_voltage_or_angle(t)), *beyond]
-        remedies = [r for r in REMEDIES if r.kind not in self.refused and (new_kinds or beyond or r.kind in in_use)]
-        for k, point in enumerate(self._setup.points):
+    ) -> bool:
+        """Takes more measures, if they mend some of the losses that fail in voltage or angle under these settings, or
+        some that are beyond load shedding. Without `new_kinds` the lists only grow, unless a loss is beyond."""
+        before, ailing = self.places, [*(trial.event for trial in failing if in_voltage_or_angle(trial)), *beyond]
+        remedies = [r for r in self._remedies if new_kinds or beyond or any(kind == r.kind for kind, _ in before)]
+        for k, point in enumerate(self._given.points):
             if remedies and (own := [event for event in ailing if event.point == k]):
-                probe = Probe(point, places, self.setup_with(places).points[k].simulator, self._progress)
-                found, events = probe.extended(
-                    remedies, point.fitted(scheme), own, [t for t in others if t.event.point == k]
-                )
-                self._probed += events if found != places else ()
-                places = found
-        return places
+                probe = Probe(point, self.places, self.setup.points[k].simulator, self._progress)
+                sound = [trial for trial in others if trial.event.point == k]
+                found, events = probe.extended(remedies, point.fitted(scheme), own, sound)
+                self._probed += events if self.takes(found) else ()
+        return self.places != before
 
-    def justified(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> tuple[Places, tuple[Measure, ...]]:
-        """Without any kind of measure that these settings do not need on these losses; and the rest, each with what
-        fails without its kind."""
-        trials = self.setup_with(places).trials(scheme, list(dict.fromkeys([*events, *self._probed])))
+    def justified(self, scheme: Scheme, events: Sequence[Event]) -> tuple[Measure, ...]:
+        """Gives up any kind of measure that these settings do not need on these losses. Returns the rest, each with
+        what fails without its kind."""
+        places, trials = self.places, self.setup.trials(scheme, list(dict.fromkeys([*events, *self._probed])))
         passing = [trial.event for trial in trials if _is_sound(trial)]
         reasons: dict[str, str] = {}
         for kind in reversed([remedy.kind for remedy in REMEDIES]):
@@ -78,7 +84,7 @@ class Finder:
             if len(others) == len(places):
                 continue
             self._progress(f"trying the settings without {kind}")
-            failing = [trial for trial in self.setup_with(others).trials(scheme, passing) if not _is_sound(trial)]
+            failing = [trial for trial in self._with(others).trials(scheme, passing) if not _is_sound(trial)]
             if failing:
                 least = min(failing, key=lambda trial: (bool(trial.event.errors), trial.event.lost_mw))
                 reasons[kind] = (
@@ -87,6 +93,5 @@ class Finder:
                 )
             else:
                 places = others
-        return places, tuple(
-            measure.model_copy(update={"without": reasons[measure.kind]}) for measure in merged(places)
-        )
+        self.takes(places)
+        return tuple(measure.model_copy(update={"without": reasons[measure.kind]}) for measure in merged(places))

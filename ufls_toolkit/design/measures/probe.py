@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.assessment.simulator import Simulator
+from ufls_toolkit.assessment.simulator import Asked, Simulator
 from ufls_toolkit.design.even import usual_ladder
-from ufls_toolkit.design.measures.remedies import Places, Remedy
+from ufls_toolkit.design.measures.remedies import Places, Probed, Remedy
 from ufls_toolkit.design.search.options import Objective
 from ufls_toolkit.design.search.violations import SWING, Violation, violations
 from ufls_toolkit.model.coverage import Trial
@@ -23,7 +23,6 @@ from ufls_toolkit.model.notes import Progress, evenly
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.scenario.measures.apply import with_measures
 from ufls_toolkit.simulation.experiment import Keep, Outcome, Shedding
-from ufls_toolkit.simulation.grid import Grid
 
 _PASSES = 2  # over the remedies, since one failure hides the next
 _WORTHWHILE = 0.9  # a change in the score: about one run that is mended, or several that come much nearer
@@ -46,11 +45,14 @@ def in_voltage_or_angle(trial: Trial) -> bool:
     return found.collapsed or swings or (overfluxed and not found.failure)
 
 
-def _ailments(simulator: Simulator, outcome: Outcome) -> list[Violation]:
-    verdict, prices = simulator.verdict(outcome), Objective()
-    if Trial(outcome.experiment.system.event, verdict).passes_in_a_swing:
-        return [Violation(SWING, simulator.criteria.duration_s, 0.0)]
-    return list(violations(simulator, prices, outcome, verdict))
+def _probed(simulator: Simulator, outcome: Outcome) -> Probed:
+    event, verdict, run = outcome.experiment.system.event, simulator.verdict(outcome), outcome.trajectory
+    assert run
+    found = tuple(violations(simulator, Objective(), outcome, verdict))
+    if Trial(event, verdict).passes_in_a_swing:
+        found = (Violation(SWING, simulator.criteria.duration_s, 0.0),)
+    sagged = tuple((trip.block.bus, trip.block.load_id) for trip in run.trips if trip.undervoltage_pu)
+    return Probed(event, found, outcome.load_angle_deg, outcome.final_v, tuple(dict(run.unit_trips)), sagged)
 
 
 def _load_voltage_margin_pu(trial: Trial) -> float:
@@ -74,25 +76,21 @@ def _by_bus(place: str) -> tuple[int, str]:
 @dataclass(frozen=True)
 class _Tried:
     places: Places
-    outcomes: list[Outcome]
-    violations: list[list[Violation]]  # of each run
+    runs: list[Probed]
 
     @property
     def events(self) -> list[Event]:
-        return [outcome.experiment.system.event for outcome in self.outcomes]
+        return [run.event for run in self.runs]
 
     def concerning(self, remedy: Remedy) -> _Tried:
         """The runs that a remedy might mend, and a few sound ones that show what harm it does."""
-        rows = [
-            k for k, own in enumerate(self.violations) if any(violation.place[0] in remedy.mends for violation in own)
-        ]
-        rows += [k for k, own in enumerate(self.violations) if not own][-_SOUND_RUNS:]
-        return _Tried(self.places, [self.outcomes[k] for k in rows], [self.violations[k] for k in rows])
+        ailing = [run for run in self.runs if any(own.place[0] in remedy.mends for own in run.violations)]
+        return _Tried(self.places, ailing + [run for run in self.runs if not run.violations][-_SOUND_RUNS:])
 
     @property
     def score(self) -> float:
         """1 for each run with a violation, and more for a violation that is severe or early."""
-        return sum(1 + sum(violation.severity_hz for violation in own) for own in self.violations if own)
+        return sum(1 + sum(own.severity_hz for own in run.violations) for run in self.runs if run.violations)
 
 
 class Probe:
@@ -105,13 +103,12 @@ class Probe:
         base = self._setup
         if places == self._places:
             return self._current
-        return Simulator(Grid(with_measures(base.case, merged(places)), base.study), base.criteria, base.run_count)
+        return Simulator.of(with_measures(base.case, merged(places)), base.study, base.criteria, base.work)
 
     def _tried(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> _Tried:
         simulator = self._simulator(places)
         shedding = Shedding.of(simulator.grid, scheme)
-        outcomes = list(simulator.outcomes([(event, shedding) for event in events], _TRIPS_ONLY))
-        return _Tried(places, outcomes, [_ailments(simulator, run) for run in outcomes])
+        return _Tried(places, simulator.read([Asked(event, shedding, _probed) for event in events], _TRIPS_ONLY))
 
     def extended(
         self, remedies: Sequence[Remedy], scheme: Scheme, ailing: list[Event], others: Sequence[Trial]
@@ -141,9 +138,8 @@ class Probe:
 
     def _with_remedy(self, remedy: Remedy, start: _Tried, scheme: Scheme) -> _Tried:
         events = start.events
-        self._progress(
-            f"trying {remedy.kind} on {sum(map(bool, start.violations))} losses that fail in voltage or angle"
-        )
+        ailing = sum(bool(run.violations) for run in start.runs)
+        self._progress(f"trying {remedy.kind} on {ailing} losses that fail in voltage or angle")
         tried: list[tuple[_Tried, Places]] = []
         for variant in remedy.variants(self._setup):
             if new := {key: measure for key, measure in variant.items() if start.places.get(key) != measure}:
@@ -154,7 +150,7 @@ class Probe:
         if gain < _WORTHWHILE:
             return start
         whole, added = next(each for each in tried if start.score - each[0].score >= _MOST_OF_THE_GAIN * gain)
-        need = remedy.need(self._setup, added, start.outcomes, whole.outcomes)
+        need = remedy.need(self._setup, added, start.runs, whole.runs)
         ranked = sorted((key for key in added if key[1] in need), key=lambda key: -need[key[1]])
 
         def with_first(count: int) -> _Tried:

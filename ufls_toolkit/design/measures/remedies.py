@@ -10,19 +10,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.search.violations import Quantity
-from ufls_toolkit.model.case import labels
+from ufls_toolkit.design.search.violations import Quantity, Violation
+from ufls_toolkit.model.case import Floats, labels
+from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.measure import SLIPPING_SHARE, Kind, Measure
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.trajectory import SLIP_DEG
 from ufls_toolkit.scenario.dynamics.load_models import feeders_at
 from ufls_toolkit.scenario.measures.capacitive_loads import as_capacitors
-from ufls_toolkit.simulation.experiment import Outcome
 
 Places = dict[tuple[Kind, str], Measure]
 """Measures of one place each, by their kind and that place."""
 
-Runs = Sequence[Outcome]
+
+class Probed(NamedTuple):
+    """What a run shows of the need for measures."""
+
+    event: Event
+    violations: tuple[Violation, ...]
+    load_angle_deg: Floats  # the largest of each unit
+    final_v: Floats
+    tripped: tuple[str, ...]  # units and shunts
+    shed_on_voltage: tuple[tuple[int, str], ...]  # loads
+
+
+Runs = Sequence[Probed]
 
 _LIMITER_ACTS_DEG = 65.0  # a little short of the load angle at which the typical limiter begins
 _NEAR_SLIP_DEG = 85.0
@@ -122,14 +134,13 @@ def _undervoltage_need(setup: Setup, _: Places, before: Runs, after: Runs) -> di
         0, 1
     )
     depth = (fall_pu / np.maximum(fall_pu.max(axis=1, keepdims=True), _SLIGHT_FALL_PU)) ** 4
-    blocks = (trip.block for run in after if run.trajectory for trip in run.trajectory.trips if trip.undervoltage_pu)
-    acted = {grid.load_rows[block.bus, block.load_id] for block in blocks}
+    acted = {grid.load_rows[load] for run in after for load in run.shed_on_voltage}
     return {names[row]: float(depth[:, row].sum() * grid.load_power[row].real) for row in sorted(acted)}
 
 
 def _tripped(runs: Runs) -> dict[str, float]:
     """How often each unit or shunt tripped."""
-    return dict(Counter(name for run in runs if run.trajectory for name, _ in run.trajectory.unit_trips))
+    return dict(Counter(name for run in runs for name in run.tripped))
 
 
 REMEDIES = (  # those that cost no customer anything come first

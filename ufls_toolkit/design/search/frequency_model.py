@@ -61,7 +61,7 @@ class Surrogate:
             block_mw = system.errors.block_mw * problem.layout.size[event.point]
             for island in run.islands:
                 own += [constraint._replace(run=len(rows)) for constraint in known if island.buses[constraint.bus]]
-                inertia, damping, pools = problem.layout.governors[event.point].after(system, island.buses)
+                inertia, damping, pools = problem.governors[event.point].after(system, island.buses)
                 sizes = inertia, damping, block_mw, event.lost_mw / len(run.islands), island.known_s
                 table = np.array([*sizes, weight / total_weight, required * priority])
                 rows.append((table, pools, island.exact_hz, island.seen_hz, island.room_hz))

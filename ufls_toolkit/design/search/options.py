@@ -41,7 +41,6 @@ class TrustRegion(NamedTuple):
     idle_failing: int = 5  # the same while no design has passed, though
     hopeless_share: float = 0.3  # one ends it where this share of many losses fails
     exact_runs: tuple[int, int] = (64, 16)  # that a step may spend on more proposals than one
-    first_runs: int = 16  # of a lone proposal, on the losses that bind, which may refuse it; 0 runs all at once
     small_size: int = 10_000  # of a problem, in buses times losses
     restart_blocks: int = 20  # with few losses and no more blocks, each load's first block alone is a start too
 

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ufls_toolkit.assessment.blocks import OFF, Arming
-from ufls_toolkit.assessment.setup import Setup
+from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.design.search.layout import Layout
 from ufls_toolkit.design.search.options import Options
 from ufls_toolkit.design.search.violations import Violation, violations
 from ufls_toolkit.model.case import Flags, Floats
-from ufls_toolkit.model.criteria import Assessment
+from ufls_toolkit.model.criteria import Assessment, Criteria
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.simulation.experiment import Outcome
 
@@ -48,33 +48,34 @@ class ExactRun:
         return sum(violation.severity_hz for violation in self.violations)
 
 
-def exact_run(setup: Setup, layout: Layout, options: Options, outcome: Outcome, arming: Arming) -> ExactRun:
-    blocks, system, armed = setup.blocks, outcome.experiment.system, arming.design != OFF
-    setup = setup.points[system.event.point]
-    verdict, opened_s = setup.simulator.verdict(outcome), np.full(blocks.size, np.inf)
-    opened_s[armed] = outcome.opened_s - setup.simulator.event_s
-    cost = ((blocks.cost / blocks.mw)[armed] * outcome.experiment.shedding.mw) @ np.isfinite(outcome.opened_s)
+def exact_run(
+    layout: Layout, options: Options, arming: Arming, weights: Floats, simulator: Simulator, outcome: Outcome
+) -> ExactRun:
+    armed, verdict, opened_s = arming.design != OFF, simulator.verdict(outcome), np.full(len(weights), np.inf)
+    opened_s[armed] = outcome.opened_s - simulator.event_s
+    cost = (weights[armed] * outcome.experiment.shedding.mw)[np.isfinite(outcome.opened_s)].sum()
     met = (m for m in verdict.margins if m.unit == "Hz" and not (verdict.failure and m.limit.startswith("settling")))
     margins_hz = [m.margin - options.objective.curve_room_hz * (m.limit in ("nadir", "peak")) for m in met]
     # The last sample of a wide swing may lie anywhere in it, so its last turns must keep the settling band too.
-    run, criteria = outcome.envelope, setup.criteria
+    run, criteria = outcome.envelope, simulator.criteria
     last = run.time_s >= run.time_s[-1] - options.objective.last_turns_s * verdict.swings_widely
     ends_hz = run.low_hz[last].min() - criteria.settling_min_hz, criteria.settling_max_hz - run.high_hz[last].max()
     return ExactRun(
-        system.event,
+        outcome.experiment.system.event,
         arming,
         verdict,
         float(cost) + outcome.undervoltage_mw,
         opened_s,
         float(min([*margins_hz, *(() if verdict.failure else ends_hz)])),
-        tuple(violations(setup.simulator, options.objective, outcome, verdict)),
-        tuple(_islands(setup, layout, options, outcome, last)),
+        tuple(violations(simulator, options.objective, outcome, verdict)),
+        tuple(_islands(simulator.criteria, layout, options, outcome, last)),
     )
 
 
-def _islands(setup: Setup, layout: Layout, options: Options, outcome: Outcome, last: Flags) -> Iterator[IslandRun]:
-    system, run, criteria = outcome.experiment.system, outcome.envelope, setup.criteria
-    nominal_hz = setup.case.frequency_hz
+def _islands(
+    criteria: Criteria, layout: Layout, options: Options, outcome: Outcome, last: Flags
+) -> Iterator[IslandRun]:
+    system, run, nominal_hz = outcome.experiment.system, outcome.envelope, outcome.experiment.system.case.frequency_hz
     sound_ticks = (len(run.time_s) - 1) * (options.model.sound_share if run.failure else 1)
     known = int(np.searchsorted(layout.ticks, sound_ticks, "right"))
     ticks, since_s, metered = layout.ticks[:known], run.time_s - run.time_s[0], outcome.metered_hz - nominal_hz
@@ -87,12 +88,10 @@ def _islands(setup: Setup, layout: Layout, options: Options, outcome: Outcome, l
         upper = criteria.upper.at(time_s) - nominal_hz if criteria.upper else np.full(len(time_s), _OUT_OF_REACH_HZ)
         return np.array([nominal_hz - criteria.lower.at(time_s), upper]) - options.objective.curve_room_hz
 
-    breaker_s = max(setup.study.relay.breaker_s, system.errors.breaker_s)
+    breaker_s = max(system.study.relay.breaker_s, system.errors.breaker_s)
     band = np.array([nominal_hz - criteria.settling_min_hz, criteria.settling_max_hz - nominal_hz])
-    island_of_group, (down, up) = (
-        np.where(system.inside, system.island, -1)[layout.metered[system.event.point]],
-        limits(since_s),
-    )
+    island_of_group = np.r_[np.where(system.inside, system.island, -1), -1][layout.metered[system.event.point]]
+    down, up = limits(since_s)
     for number in np.unique(island_of_group[island_of_group >= 0]):
         groups, buses = island_of_group == number, system.inside & (system.island == number)
         hz = np.zeros(len(layout.ticks))

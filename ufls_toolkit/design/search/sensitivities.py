@@ -3,18 +3,21 @@ a voltage or an angle that has been violated."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ufls_toolkit.assessment.blocks import Arming
+from ufls_toolkit.assessment.simulator import Asked, Simulator
 from ufls_toolkit.design.problem import Candidate, Problem
 from ufls_toolkit.design.search.frequency_model import Constraint, Surrogate
 from ufls_toolkit.design.search.kernel.arrays import FIRST_PLACE
+from ufls_toolkit.design.search.options import Sensitivities
 from ufls_toolkit.design.search.runs import ExactRun
 from ufls_toolkit.design.search.violations import Quantity, Violation
-from ufls_toolkit.model.case import Floats
+from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import evenly
 from ufls_toolkit.simulation.adjoint import Probe, sensitivities
@@ -29,9 +32,8 @@ class BlockEffects:
 
     def __init__(self, problem: Problem) -> None:
         self._setup, self.layout, self._options = problem.setup, problem.layout, problem.options.sensitivities
-        blocks, grid, model = self._setup.blocks, self._setup.grid, problem.options.model
-        self._usual_relief = model.relief * grid.load_power.real[blocks.load] * blocks.fraction * grid.case.base_mva
-        self._relief = self._usual_relief
+        net_mw = problem.blocks.case.net_demand().real[problem.blocks.load] * problem.blocks.fraction
+        self._relief = self._usual_relief = problem.options.model.relief * net_mw
         self._linearised_at: Arming | None = None
         self._effects: dict[Place, Floats] = {}  # of each block; positive helps
         self._earlier: dict[Event, dict[Place, Constraint]] = {}
@@ -47,7 +49,7 @@ class BlockEffects:
 
     def _update_relief(self, problem: Problem, centre: Candidate) -> None:
         """Unless the design has hardly moved. A load's relief goes with its effect on the final frequency."""
-        options, last, armed_mw = self._options, self._linearised_at, self._setup.blocks.mw @ centre.arming.scale
+        options, last, armed_mw = self._options, self._linearised_at, self._setup.joint_blocks.mw @ centre.arming.scale
         if last and problem.distance_mw(centre.arming, last) <= options.stale_share * armed_mw:
             return
         whole = sorted(
@@ -55,12 +57,14 @@ class BlockEffects:
             key=lambda run: -run.cost,
         )
         runs, reliefs, usual = evenly(whole[: (len(whole) + 1) // 2], options.relief_runs), [], self._usual_relief
-        for run, outcome in zip(runs, self._with_snapshots(runs), strict=True):
-            buses, metered = min(run.islands, key=lambda island: island.exact_hz.min()).buses, self.layout.metered[0]
-            probe = Probe.frequency(self._setup.grid, metered[buses[metered]], self._setup.simulator.end_s)
-            first_s = min(run.opened_s.min(), self.layout.time_s[-1] / 2)
-            effect = self._effect(outcome, probe, first_s, first_s + options.swing_s)
-            inside = buses[self._setup.grid.load_bus[self._setup.blocks.load]] & (usual > 0)
+        islands, metered = (
+            [min(run.islands, key=lambda own: own.exact_hz.min()).buses for run in runs],
+            self.layout.metered[0],
+        )
+        probes = (partial(_on_frequency, options, metered[np.r_[buses, False][metered]]) for buses in islands)
+        blocks = self._setup.shared_blocks[0]
+        for buses, effect in zip(islands, self._of_runs([*zip(runs, probes, strict=True)]), strict=True):
+            inside = buses[self._setup.grid.load_bus[blocks.load]] & (usual * blocks.fraction > 0)
             if effect[inside].sum() > 0:
                 relief = np.clip(
                     effect * usual[inside].sum() / effect[inside].sum(), *np.outer(options.relief_range, usual)
@@ -80,46 +84,26 @@ class BlockEffects:
         }
         new = [pair for place, pair in reversed(latest.items()) if place not in self._effects]
         new = new[: min(self._options.new_places, self._options.most_places - len(self._effects))]
-        for (run, violation), outcome in zip(new, self._with_snapshots([run for run, _ in new]), strict=True):
-            if (effect := self._effect_at_place(outcome, run, violation)).any() and np.isfinite(effect).all():
+        effects = self._of_runs([(run, partial(_at_place, self._options, violation)) for run, violation in new])
+        for (run, violation), effect in zip(new, effects, strict=True):
+            if effect.any() and np.isfinite(effect).all():
                 self._effects[run.event.point, *violation.place] = effect
         for run in runs:
             self._earlier.setdefault(run.event, {}).update(self._constraints(run))
 
-    def _with_snapshots(self, runs: Sequence[ExactRun]) -> list[Outcome]:
-        simulator, times_s = self._setup.simulator, [0.0]
-        while times_s[-1] < simulator.criteria.duration_s:
+    def _of_runs(
+        self, runs: Sequence[tuple[ExactRun, Callable[[Ints, Floats, Simulator, Outcome], Floats]]]
+    ) -> list[Floats]:
+        """The effect of each block on what is probed in each run, which is made again for that."""
+        setup, times_s = self._setup, [0.0]
+        while times_s[-1] < setup.criteria.duration_s:
             times_s.append(times_s[-1] + self._options.snapshot_s * max(times_s[-1], 1.0))
-        keep = Keep(snapshots_s=tuple(simulator.event_s + since_s for since_s in times_s))
-        found = dict(self._setup.outcomes([(run.event, run.arming) for run in runs], lambda _: keep))
-        return [found[number] for number in range(len(runs))]
-
-    def _effect(self, outcome: Outcome, probe: Probe, first_s: float, last_s: float) -> Floats:
-        """Of each block on a probe, if it opens between two times after the event."""
-        options, point = self._options, outcome.experiment.system.event.point
-        blocks, found = self._setup.shared_blocks[point], sensitivities(outcome, [probe], *options.adjoint_step)
-        times_s = self._setup.simulator.event_s + np.linspace(first_s, last_s, options.openings)
-        by_load = np.mean([found.at(blocks.load, np.full(blocks.size, t))[0] for t in times_s], axis=0)
-        return by_load * blocks.fraction / self.layout.size[point]
-
-    def _effect_at_place(self, outcome: Outcome, run: ExactRun, violation: Violation) -> Floats:
-        (quantity, row), grid, kept = violation.place, outcome.experiment.system.grid, outcome.snapshots
-        event_s = self._setup.simulator.event_s
-        until_s = violation.since_s * (self._options.before_collapse if violation.miss_pu is None else 1.0)
-        if (count := int(np.searchsorted(kept.time_s, round(event_s + until_s, 6), "right"))) < 2:
-            return np.zeros(self._setup.blocks.size)
-        snapshots = Snapshots(kept.time_s[:count], kept.states[:count], kept.signals[:count])
-        signals, weights = np.array([row]), np.array([1.0 if quantity == "low voltage" else -1.0])
-        if quantity == "angle":  # from the centre of inertia of the unit's island, in the direction that it came from
-            system, units = outcome.experiment.system, grid.units
-            island = system.island[units["bus"]] == system.island[grid.wiring.terminals[row]]
-            inertia = units["inertia"] * system.share[grid.modelled] * island
-            signals = units["angle"][inertia > 0]
-            weights = (inertia / inertia.sum() - (grid.modelled == row))[inertia > 0]
-            weights *= np.sign(weights @ (snapshots.signals[0] - snapshots.signals[-1])[signals]) or 1.0
-        span_s, probe = snapshots.time_s[-1] - event_s, Probe(signals, weights, snapshots.time_s[-1])
-        first_s = min(run.opened_s.min(), span_s / 2)
-        return self._effect(replace(outcome, snapshots=snapshots), probe, first_s, self._options.last_opening * span_s)
+        keep, asked = Keep(snapshots_s=tuple(setup.simulator.event_s + since_s for since_s in times_s)), []
+        for run, effect in runs:
+            blocks = setup.shared_blocks[run.event.point]
+            size = blocks.fraction / self.layout.size[run.event.point]
+            asked.append(Asked(run.event, blocks.shedding(*run.arming), partial(effect, blocks.load, size)))
+        return setup.read(asked, lambda _: keep)
 
     def _constraints(self, run: ExactRun) -> dict[Place, Constraint]:
         """Go beyond this run: by its miss, or after a collapse the further the sooner it came."""
@@ -132,7 +116,9 @@ class BlockEffects:
             block_mw = setup.simulator.system(run.event).errors.block_mw * layout.size[run.event.point]
             tripped = (run.opened_s <= layout.time_s[until]) * run.arming.scale * block_mw
             if needed is None:
-                even_effect = max(abs(run.event.lost_mw), 1.0) * np.abs(effect).sum() / self._setup.blocks.mw.sum()
+                even_effect = (
+                    max(abs(run.event.lost_mw), 1.0) * np.abs(effect).sum() / self._setup.joint_blocks.mw.sum()
+                )
                 earliness = (1 - own.since_s / setup.criteria.duration_s) ** 2
                 step = np.interp(earliness, [0, 1], options.collapse_step)
                 needed = float(step * max(np.abs(effect) @ tripped, options.least_effect * even_effect))
@@ -141,3 +127,40 @@ class BlockEffects:
             column = FIRST_PLACE + list(self._effects).index(place)
             found[place] = Constraint(bus, column, until, 1 / needed, own.pu_per_hz, offset, own.severity_hz)
         return found
+
+
+def _on_loads(
+    options: Sensitivities, outcome: Outcome, probe: Probe, loads: Ints, span_s: tuple[float, float]
+) -> Floats:
+    """Of shedding each of these loads on a probe, if it opens between two times."""
+    found, times_s = sensitivities(outcome, [probe], *options.adjoint_step), np.linspace(*span_s, options.openings)
+    return np.asarray(np.mean([found.at(loads, np.full(len(loads), time_s))[0] for time_s in times_s], axis=0))
+
+
+def _on_frequency(
+    options: Sensitivities, buses: Ints, loads: Ints, size: Floats, simulator: Simulator, outcome: Outcome
+) -> Floats:
+    first_s = min(outcome.opened_s.min(initial=np.inf), (simulator.event_s + simulator.end_s) / 2)
+    probe = Probe.frequency(simulator.grid, buses, simulator.end_s)
+    return size * _on_loads(options, outcome, probe, loads, (first_s, first_s + options.swing_s))
+
+
+def _at_place(
+    options: Sensitivities, violation: Violation, loads: Ints, size: Floats, simulator: Simulator, outcome: Outcome
+) -> Floats:
+    (quantity, row), grid, kept, event_s = violation.place, simulator.grid, outcome.snapshots, simulator.event_s
+    until_s = violation.since_s * (options.before_collapse if violation.miss_pu is None else 1.0)
+    if (count := int(np.searchsorted(kept.time_s, round(event_s + until_s, 6), "right"))) < 2:
+        return 0 * size
+    snapshots = Snapshots(kept.time_s[:count], kept.states[:count], kept.signals[:count])
+    signals, weights = np.array([row]), np.array([1.0 if quantity == "low voltage" else -1.0])
+    if quantity == "angle":  # from the centre of inertia of the unit's island, in the direction that it came from
+        system, units = outcome.experiment.system, grid.units
+        island = system.island[units["bus"]] == system.island[grid.wiring.terminals[row]]
+        inertia = units["inertia"] * system.share[grid.modelled] * island
+        signals = units["angle"][inertia > 0]
+        weights = (inertia / inertia.sum() - (grid.modelled == row))[inertia > 0]
+        weights *= np.sign(weights @ (snapshots.signals[0] - snapshots.signals[-1])[signals]) or 1.0
+    span_s, probe = snapshots.time_s[-1] - event_s, Probe(signals, weights, snapshots.time_s[-1])
+    times_s = min(outcome.opened_s.min(initial=np.inf), event_s + span_s / 2), event_s + options.last_opening * span_s
+    return size * _on_loads(options, replace(outcome, snapshots=snapshots), probe, loads, times_s)

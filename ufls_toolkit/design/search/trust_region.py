@@ -6,10 +6,10 @@ better. The ratio of the real to the predicted gain sets the next radius.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from ufls_toolkit.design.problem import Candidate, Problem
 from ufls_toolkit.design.search.frequency_model import Surrogate
 from ufls_toolkit.design.search.kernel.anneal import anneal
 from ufls_toolkit.design.search.sensitivities import BlockEffects
-from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.simulation.kernel.cache import is_compiled
 from ufls_toolkit.simulation.simulator import threads
@@ -51,7 +50,6 @@ class TrustRegion:
     minimiser: Minimiser = annealed
     steps: int = 0  # of all its problems
     effects: BlockEffects | None = None
-    failed: Counter[Event] = field(default_factory=Counter)  # how often each loss has failed a step
 
     def solve(self, problem: Problem, start: Arming | Candidate, effort: float = 1.0) -> Candidate:
         """The cheapest passing design found, or the one nearest to a pass. Critical load is used only if nothing
@@ -91,12 +89,13 @@ class TrustRegion:
                 self.steps, model = self.steps + 1, self.effects.model(problem, centre)
                 collapses = any(trial.assessment.failure for trial in centre.failing)  # no small step mends that
                 failing_mw = options.near_share * float(block_mw @ centre.arming.scale) * collapses
-                proposed = self.minimiser(model, max(radius_mw, least_mw, failing_mw), count, self.steps)
+                steering = max(radius_mw, least_mw, failing_mw), count, self.steps
+                minimise = partial(self.minimiser, model, *steering)
+                proposed = problem.setup.work.once(minimise, self.minimiser, model.compiled, centre.arming, steering)
                 # Where exact runs are dear, they are not spent on a step that the model itself holds to be idle.
                 idle_merit = centre.merit * (1 - options.gains[problem.is_large])
                 new = {a.key: a for a in proposed if a.key not in met and (is_few or model.merit(a) < idle_merit)}
-                trials, met = problem.evaluate_step(centre, list(new.values()), self.failed), met | {*new}
-                self.failed.update(trial.event for own in trials for trial in own.failing)
+                trials, met = problem.evaluate(list(new.values())), met | {*new}
                 self.effects.add_violations(trials)
                 best, step = min([best, *trials], key=_rank), min(trials, key=lambda own: own.merit, default=centre)
                 has_gained = step.merit < (centre.merit * (1 - options.gain_failing) if step.penalty else idle_merit)

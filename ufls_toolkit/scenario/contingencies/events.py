@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,16 +15,22 @@ from ufls_toolkit.model.notes import Note, some
 from ufls_toolkit.model.study import Disturbance
 from ufls_toolkit.powerflow.network import islands, terminal_rows
 from ufls_toolkit.scenario.dynamics.generators import generators_of
+from ufls_toolkit.scenario.islands.cut import ties_of
 from ufls_toolkit.scenario.selection import branch_rows, device_rows
+
+SEPARATION = "the ties"
+"""What an island loses in every event."""
 
 _NO_LOSS_MW = 1e-3
 
 
 def resolve(case: Case, disturbance: Disturbance) -> Event:
     """The rows that the disturbance takes out, and the MW that the studied part of the grid loses with them."""
-    label = disturbance.name or _describe(disturbance)
+    ties = ties_of(case)
+    label = disturbance.name or separated(_describe(disturbance), ties)
     tripped = device_rows(case, case.generators, disturbance.trip, "unit")
     injections, loads = _imports(case, disturbance.imports)
+    injections = sorted({*injections, *ties})
     start, end = case.rows_of(case.branches["from_bus"]), case.rows_of(case.branches["to_bus"])
     opened = np.zeros(len(case.branches), dtype=bool)
     opened[branch_rows(case, disturbance.open)] = True
@@ -82,6 +89,11 @@ def event_notes(case: Case, event: Event) -> tuple[Note, ...]:
     text = f"After {event.label}, buses {some(buses)} with {load_mw:,.1f} MW of load are outside the studied island"
     text += " or have no machine. They are not judged, and their load is not counted as shed."
     return (*notes, Note(text, warning=True))
+
+
+def separated(label: str, ties: Sequence[int]) -> str:
+    """The name of a loss that comes with these ties' opening."""
+    return f"{SEPARATION} + {label}" if ties else label
 
 
 def deficit_label(share: float) -> str:

@@ -31,9 +31,13 @@ NOTE = Note(
 )
 
 
+def lacks_dynamics(case: Case) -> bool:
+    return all(map(is_of_loads, plain_records(case.dyr)))
+
+
 def with_dynamics(case: Case) -> Case:
     """The case itself if its dyr is not only of loads, else the case with typical records and a warning."""
-    if not all(map(is_of_loads, plain_records(case.dyr))):
+    if not lacks_dynamics(case):
         return case
     units = case.generators
     p, p_max = units["p_mw"].to_numpy(), units["p_max_mw"].to_numpy()

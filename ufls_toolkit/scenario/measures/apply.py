@@ -23,6 +23,7 @@ from ufls_toolkit.scenario.dynamics.generators import TRIPS_ON_SLIP, generators_
 from ufls_toolkit.scenario.dynamics.load_models import feeders_at
 from ufls_toolkit.scenario.dynamics.protection import slip_tripping_mva
 from ufls_toolkit.scenario.dynamics.records import unit_records
+from ufls_toolkit.scenario.islands.cut import ties_of
 from ufls_toolkit.scenario.measures.capacitive_loads import as_capacitors
 from ufls_toolkit.scenario.measures.shunts import RULE
 from ufls_toolkit.scenario.measures.undervoltage import undervoltage_record, undervoltage_records
@@ -115,7 +116,8 @@ class _Changes:
 
     def add(self, measure: Measure) -> None:
         places, self._warnings = _places(self._case, measure), defaultdict(list)
-        self._warnings["skips what is out of service"] = [place for place, rows in places.items() if not rows]
+        absent = "out of service" + " or outside the island" * bool(ties_of(self._case))
+        self._warnings[f"skips what is {absent}"] = [place for place, rows in places.items() if not rows]
         rows = sorted({row for own in places.values() for row in own})
         if measure.kind == "capacitor tripping":
             self._trip_capacitors(measure, places)

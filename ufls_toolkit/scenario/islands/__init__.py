@@ -1,0 +1,1 @@
+"""Islands of a larger grid: cutting one out, and proposing them."""
