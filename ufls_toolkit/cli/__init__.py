@@ -6,7 +6,7 @@ import io
 import os
 import sys
 
-from ufls_toolkit.cli import adapt, convert, design, inspect, starter, validate  # noqa: F401 - importing a command registers it
+from ufls_toolkit.cli import adapt, convert, design, inspect, islands, starter, validate  # noqa: F401 - importing a command registers it
 from ufls_toolkit.cli.app import app, err
 from ufls_toolkit.model.errors import UflsError
 
