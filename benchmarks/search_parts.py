@@ -25,18 +25,14 @@ from ufls_toolkit.design.search.options import DEFAULT, Options
 GRIDS = ("isle", "savnw", "kundur", "Hawaii40", "nordic44", "ACTIVSg500")
 ALONE = {"method": "direct", "replay": False, "compare": False}
 SHORT_PLANNING = {"extends": "planning", "planning": {"draws": 120, "pass_share": 0.98}, "solver": ALONE}
-ONE_LOSS = {"criteria": {"nadir_hz": 58.5}, "solver": ALONE}
 ONE_ROUND = {"loop": {"rounds": 1, "searches": 1, "narrower_ranges": 0, "trial_tests": (), "confirming_buses": 0}}
 
-PARTS: dict[str, tuple[dict[str, Any], dict[str, dict[str, Any]]]] = {
-    "relief by load": (SHORT_PLANNING, {"sensitivities": {"relief_runs": 0}}),
-    "groups of loads": (SHORT_PLANNING, {"model": {"groups": 1}}),
-    "constraints on voltage and angle": (SHORT_PLANNING, {"sensitivities": {"most_places": 0}}),
-    "moves led by sensitivity": (SHORT_PLANNING, {"annealing": {"most_compared": 0.0}}),
-    "hard losses and thin margins": (SHORT_PLANNING, {"loop": {"hard_share": 0.0}, "objective": {"aim_pu": 0.0}}),
-    "a penalty that slides": (ONE_LOSS, {"annealing": {"first_penalty": 1.0, "least_penalty": 1.0}}),
-    "chains with other margins": (ONE_LOSS, {"annealing": {"offsets_hz": (0.0,) * 8}}),
-    "restarts": (ONE_LOSS, {"trust_region": {"restart_blocks": 0}}),
+PARTS: dict[str, dict[str, dict[str, Any]]] = {
+    "relief by load": {"sensitivities": {"relief_runs": 0}},
+    "groups of loads": {"model": {"groups": 1}},
+    "constraints on voltage and angle": {"sensitivities": {"most_places": 0}},
+    "moves led by sensitivity": {"annealing": {"most_compared": 0.0}},
+    "hard losses and thin margins": {"loop": {"hard_share": 0.0}, "objective": {"aim_pu": 0.0}},
 }
 THREE_STAGES = [{"fraction": fraction} for fraction in (0.15, 0.2, 0.25)]
 PICKUPS, RATES = {"other_pickups_s": [2.0, 6.0, 15.0, 35.0]}, {"rates_hz_s": [0.5, 1.0]}
@@ -55,36 +51,29 @@ def changed(*changes: dict[str, dict[str, Any]]) -> Options:
     return options
 
 
-def one(files: tuple[Path | str, ...], study: dict[str, Any], options: Options) -> tuple[float, int, float]:
-    """The mean MW, the runs that fail, and the processor time."""
-    setup, started = Setup.of(ufls.load_case(*files), ufls.Study.model_validate(study)), cpu_s()
-    result = design_on(setup, options=options)[0]
-    verdicts = (
-        [trial.assessment for trial in result.fresh.trials] if result.fresh else [result.contingencies[0].assessment]
-    )
-    return fmean(own.shed_mw for own in verdicts), sum(not own.passed for own in verdicts), cpu_s() - started
+def one(files: tuple[Path | str, ...], options: Options) -> tuple[float, int, float]:
+    """The mean MW, the draws that fail, and the processor time."""
+    setup, started = Setup.of(ufls.load_case(*files), ufls.Study.model_validate(SHORT_PLANNING)), cpu_s()
+    fresh = design_on(setup, options=options)[0].fresh
+    assert fresh
+    return fresh.mean_shed_mw, len(fresh.failing), cpu_s() - started
 
 
 def every_part(files: tuple[Path | str, ...]) -> dict[str, tuple[tuple[float, int, float], ...]]:
     """With each part, and without it."""
-    whole = {id(study): one(files, study, changed(ONE_ROUND)) for study in (SHORT_PLANNING, ONE_LOSS)}
-    return {
-        name: (whole[id(study)], one(files, study, changed(ONE_ROUND, out))) for name, (study, out) in PARTS.items()
-    }
+    whole = one(files, changed(ONE_ROUND))
+    return {name: (whole, one(files, changed(ONE_ROUND, out))) for name, out in PARTS.items()}
 
 
 def parts(cases: dict[str, tuple[Path | str, ...]]) -> None:
     found, rows = [apart(every_part, cases[name]) for name in GRIDS], []
-    for name, (study, _) in PARTS.items():
+    for name in PARTS:
         with_it, without = zip(*(grid[name] for grid in found), strict=True)
         more = [100 * (b[0] / a[0] - 1) for a, b in zip(with_it, without, strict=True) if a[0]]
         failing = f"{sum(a[1] for a in with_it)}, {sum(b[1] for b in without)}"
         time = sum(b[2] for b in without) / sum(a[2] for a in with_it)
-        kind = "planning" if study is SHORT_PLANNING else "one loss"
-        rows.append(
-            [name, kind, f"{fmean(more):+.1f}", f"{min(more):+.1f} to {max(more):+.1f}", failing, f"{time:.2f}"]
-        )
-    header = ["without", "study", "more MW, %", "range, %", "runs that fail: with, without", "time over the whole's"]
+        rows.append([name, f"{fmean(more):+.1f}", f"{min(more):+.1f} to {max(more):+.1f}", failing, f"{time:.2f}"])
+    header = ["without", "more MW, %", "range, %", "draws that fail: with, without", "time over the whole's"]
     publish("method.md", "parts", markdown(header, rows))
 
 

@@ -69,13 +69,13 @@ def test_measures_after_which_a_contingency_fails_are_taken_back_and_not_tried_a
     class Meddling(Finder):
         offers = 0
 
-        def extended(self, places, *_):
+        def extends(self, *_):
             self.offers += 1
-            return sheds_everything if self.offers == 1 else places
+            return self.offers == 1 and self.takes(sheds_everything)
 
     never_clear = DEFAULT._replace(loop=DEFAULT.loop._replace(clear_share=-1.0, rounds=3, least_trial_draws=12))
     finder, working_set = Meddling(setup, silent), WorkingSet(setup, never_clear, silent)
-    loop = RobustSearch(setup, working_set, never_clear, Clock(), silent, finder=finder)
+    loop = RobustSearch(finder, working_set, Clock(), silent)
     made = loop.rounds(Arming.of(setup.blocks.nothing()))
-    assert finder.offers > 1 and made.check.is_fresh and made.measures == loop.measures == {}
-    assert finder.refused == {"undervoltage shedding"}
+    assert finder.offers > 1 and made.check.is_fresh and made.measures == finder.places == {}
+    assert [remedy.kind for remedy in finder._remedies] == ["limiter", "capacitor tripping", "slip tripping"]

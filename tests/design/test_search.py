@@ -1,7 +1,6 @@
 """The trust region: against exhaustive search, over limits that tighten, and its model against exact runs."""
 
 import itertools
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -16,16 +15,14 @@ from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.design.baseline import even_step
 from ufls_toolkit.design.job import design_on
-from ufls_toolkit.design.problem import Loss, Problem
+from ufls_toolkit.design.measures.finder import Finder
 from ufls_toolkit.design.robust import RobustSearch
 from ufls_toolkit.design.search.options import DEFAULT
 from ufls_toolkit.design.search.sensitivities import BlockEffects
-from ufls_toolkit.design.search.trust_region import TrustRegion, annealed
+from ufls_toolkit.design.search.trust_region import annealed
 from ufls_toolkit.design.working_set import WorkingSet
 from ufls_toolkit.model.case import table
 from ufls_toolkit.model.notes import silent
-from ufls_toolkit.model.study import Disturbance
-from ufls_toolkit.scenario.contingencies.events import resolve
 
 QUICK = {"solver": {"method": "direct", "replay": False, "compare": False}, "generate": {"between": 0}}
 
@@ -129,7 +126,7 @@ def model(request):
     study = {"criteria": {"name": "prc-006", "duration_s": 25}, "relay": RELAYS[request.param]}
     on = setup_of(ring(), "3", "3,9", stage=stages, quota=[{"area": 1, "max_mw": 90}], **study)
     quick = DEFAULT._replace(annealing=DEFAULT.annealing._replace(most_moves=1000))
-    loop = RobustSearch(on, WorkingSet(on, quick, silent), quick, Clock(), silent)
+    loop = RobustSearch(Finder(on, silent), WorkingSet(on, quick, silent), Clock(), silent)
     return BlockEffects(loop.problem).model(
         loop.problem, loop.search.solve(loop.problem, Arming.of(on.blocks.nothing()), 0.3)
     )
@@ -184,21 +181,3 @@ def test_a_choice_of_timing_tells_two_losses_apart_where_one_threshold_cannot(ch
     plain, timed = (design_on(setup_of(ring(), "3", "3,9", relay=relay | own, **study))[0] for own in ({}, choice))
     assert len({block.setting for block in plain.scheme.blocks}) == 1 < len({b.setting for b in timed.scheme.blocks})
     assert mean_shed_mw(timed) < 0.95 * mean_shed_mw(plain)
-
-
-def test_a_proposal_that_fails_where_the_centre_binds_is_refused_on_those_runs_alone():
-    on = setup_of(ring(), "3", criteria={"nadir_hz": 58.2, "duration_s": 15}, **QUICK)
-    deficits = [Loss(resolve(on.case, Disturbance(deficit=share))) for share in np.linspace(0.02, 0.2, 12).tolist()]
-    few_first = DEFAULT._replace(trust_region=DEFAULT.trust_region._replace(first_runs=2))
-    problem = Problem.of(on, deficits, few_first)
-    centre = TrustRegion(Clock(), silent).solve(problem, Arming.of(on.blocks.nothing()), 0.3)
-    assert centre.passed
-
-    before = on.run_count.runs
-    (refused,) = problem.evaluate_step(centre, [Arming.of(on.blocks.nothing())], Counter())
-    assert on.run_count.runs == before + 2 and not refused.passed and refused.merit > centre.merit
-
-    same = Arming.of(centre.arming.design.copy())
-    (whole,) = problem.evaluate_step(centre, [same], Counter())
-    assert all(run.arming is same for run in whole.runs) and whole.merit == pytest.approx(centre.merit)
-    assert on.run_count.runs == before + 2 + len(deficits)

@@ -17,7 +17,9 @@ import chores
 
 print("once")
 with open_pool(2, None) as pool:
-    print(pool.map(chores.threads, [0, 1]), pool.map(chores.die_once, ["mark"]), pool.map(abs, [-3, 2, -1]))
+    for function, item in ((chores.threads, 0), (chores.die_once, "mark"), (abs, -3)):
+        pool.submit(function, item, item)
+    print(sorted(str(pool.take()[1]) for _ in range(3)))
 """
 CHORES = """
 import os, pathlib, threadpoolctl
@@ -33,6 +35,13 @@ def die_once(name):
 """
 
 
+def call(pool, function, item):
+    pool.submit(function, item, None)
+    if isinstance(outcome := pool.take()[1], Exception):
+        raise outcome
+    return outcome
+
+
 def test_a_script_with_no_main_guard_gets_quiet_workers_that_survive_a_death(tmp_path, monkeypatch):
     (tmp_path / "script.py").write_text(SCRIPT)
     (tmp_path / "chores.py").write_text(CHORES)
@@ -40,7 +49,7 @@ def test_a_script_with_no_main_guard_gets_quiet_workers_that_survive_a_death(tmp
     monkeypatch.setenv("TMPDIR", str(tmp_path / "scratch"))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     run = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300)
-    assert (run.stdout, run.stderr) == ("once\n[1, 1] ['again'] [3, 2, 1]\n", "")
+    assert (run.stdout, run.stderr) == ("once\n['1', '3', 'again']\n", "")
     assert not list((tmp_path / "scratch").iterdir())
 
 
@@ -49,17 +58,17 @@ def test_errors_versions_and_the_loss_of_the_scheduler(tmp_path, monkeypatch):
 
     with Cluster(tmp_path, workers=1) as cluster, open_pool(1, cluster.address) as pool:
         with pytest.raises(InputError) as caught:
-            pool.map(read_bytes, ["absent.raw"])
+            call(pool, read_bytes, "absent.raw")
         assert (caught.value.cause, caught.value.path) == ("no such file", "absent.raw")
         with pytest.raises(SolverError, match="internal error: ValueError"):
-            pool.map(int, ["1", "x"])
+            call(pool, int, "x")
         with monkeypatch.context() as patch, pytest.raises(InputError, match=r"this machine 0\.0\.0"):
             patch.setattr(pools, "VERSION", "0.0.0")
-            pool.map(abs, [1])
+            call(pool, abs, 1)
         cluster.client.close()
         cluster.scheduler.kill()
         with pytest.raises(SolverError, match="scheduler was lost"):
-            pool.map(abs, [1])
+            call(pool, abs, 1)
 
 
 def test_a_port_with_no_scheduler(monkeypatch):

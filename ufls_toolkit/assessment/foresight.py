@@ -18,7 +18,7 @@ from ufls_toolkit.model.coverage import Fresh
 from ufls_toolkit.model.criteria import Assessment
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.trajectory import FailureKind
-from ufls_toolkit.simulation.experiment import Shedding
+from ufls_toolkit.simulation.experiment import Keep, Shedding
 
 _DRAWS_BY_BUSES = ((100, 64), (600, 32), (np.inf, 16))  # on a grid of up to so many buses, so many draws stand for all
 _FIRST_TRY, _STRIDE, _TOLERANCE = 0.6, 0.3, 0.04  # of the draw's lost MW; most draws then take five or six runs
@@ -53,8 +53,8 @@ def foresight_mw(setup: Setup, fresh: Fresh) -> float | None:
     brackets = [_Bracket(event, float(demand_mw.sum())) for event in _evenly_in_size(fresh, len(setup.case.buses))]
     for _ in range(_MOST_ROUNDS):
         tries = [(bracket, armed_mw) for bracket in brackets if (armed_mw := bracket.next_mw()) is not None]
-        verdicts = simulator.read([Asked(own.event, even(armed_mw), Simulator.verdict) for own, armed_mw in tries])
-        for (bracket, armed_mw), verdict in zip(tries, verdicts, strict=True):
+        asked = [Asked(bracket.event, even(armed_mw), Simulator.verdict) for bracket, armed_mw in tries]
+        for (bracket, armed_mw), verdict in zip(tries, simulator.read(asked, Keep(strides=True)), strict=True):
             bracket.narrow(armed_mw, verdict)
     return _mean_mw(brackets)
 

@@ -66,11 +66,11 @@ class PlanningTests:
         screen, relay = self.setup.screen, self.setup.screen.relay.or_in(scheme)
         return screen if relay == screen.relay else Screen(self.setup.simulator, relay)
 
-    def _judge(self, scheme: Scheme) -> Judge:
+    def _judge(self, scheme: Scheme, is_practice: bool = False) -> Judge:
         screen = self.screen_for(scheme)
 
         def judge(events: Sequence[Event]) -> tuple[list[Trial], dict[Event, SetAside]]:
-            trials = self.setup.simulator.trials(scheme, events)
+            trials = self.setup.simulator.trials(scheme, events, is_practice=is_practice)
             return trials, screen.set_aside(trial.event for trial in trials if trial.assessment.collapsed)
 
         return judge
@@ -105,6 +105,5 @@ class PlanningTests:
         self, what: str, scheme: Scheme, top: float, stream: list[int], count: int, most_failing: float = np.inf
     ) -> Fresh:
         draws = self.sample.draws(top, np.random.default_rng([self.planning.seed, *stream]))
-        return sampled(
-            self._judge(scheme), draws, top, count, lambda text: self._progress(f"{what} {text}"), most_failing
-        )
+        judge = self._judge(scheme, is_practice=stream[0] == _PRACTICE)
+        return sampled(judge, draws, top, count, lambda text: self._progress(f"{what} {text}"), most_failing)

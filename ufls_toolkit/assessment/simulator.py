@@ -85,16 +85,18 @@ class Simulator:
         """In the order given. A batch lasts as long as its hardest run, so losses of a size go together."""
         self.work.runs += len(runs)
         order = sorted(range(len(runs)), key=lambda k: -runs[k].event.lost_mw)
-        found = self.work.map(self, partial(_read_runs, keep=keep, end_s=end_s), [runs[k] for k in order], LANES)
+        size = 1 if keep.snapshots_s else LANES  # what is read from snapshots costs more than the run
+        found = self.work.map(self, partial(_read_runs, keep=keep, end_s=end_s), [runs[k] for k in order], size)
         return [found[place] for place in np.argsort(order)]
 
     def verdict(self, outcome: Outcome) -> Assessment:
         return assess(outcome.envelope, self.criteria, self.event_s)
 
-    def trials(self, scheme: Scheme, events: Sequence[Event]) -> list[Trial]:
-        """The verdicts alone."""
+    def trials(self, scheme: Scheme, events: Sequence[Event], *, is_practice: bool = False) -> list[Trial]:
+        """The verdicts alone. Those that are only practice may be rougher."""
         shedding = replace(Shedding.of(self.grid, scheme), blocks=())
-        return list(map(Trial, events, self.read([Asked(event, shedding, Simulator.verdict) for event in events])))
+        asked = [Asked(event, shedding, Simulator.verdict) for event in events]
+        return list(map(Trial, events, self.read(asked, Keep(strides=is_practice))))
 
     def runs(self, scheme: Scheme, events: Sequence[Event]) -> list[Run]:
         """The verdicts with their trajectories."""

@@ -7,6 +7,7 @@ search differs: the variables are each stage's setting and share.
 from __future__ import annotations
 
 import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,11 @@ class _Ladders:
 def even_step(model: Surrogate, radius_mw: float, count: int, seed: int) -> list[Arming]:
     """The even ladders of least merit in the model, within a box about its centre. Differential evolution finds the
     best valley, and annealing its floor."""
+    find = partial(_best_ladders, model, radius_mw, count, seed)
+    return model.problem.setup.work.once(find, model.compiled, model.centre.arming, radius_mw, count, seed)
+
+
+def _best_ladders(model: Surrogate, radius_mw: float, count: int, seed: int) -> list[Arming]:
     ladders, random = _Ladders(model.problem), np.random.default_rng(seed)
     centre = ladders.of(model.centre.arming)
     low, high = (edge.ravel() for edge in ladders.box(centre, radius_mw))
@@ -105,10 +111,10 @@ def even_step(model: Surrogate, radius_mw: float, count: int, seed: int) -> list
 
 def even_search(search: RobustSearch, start: Arming | None = None, **loop: Any) -> tuple[Setup, Attempt]:
     """The design's own loop, for an even ladder, with these changes to its options. The setup has its measures."""
-    # A step moves every load at once, so more steps are refused than the design's, and one block alone is no start.
+    # A step moves every load at once, so more steps are refused than the design's.
     own, working_set, finder = search.options, copy.copy(search.working_set), copy.copy(search.finder)
     working_set.options = own._replace(
-        trust_region=own.trust_region._replace(idle_steps=(max(own.trust_region.idle_steps),) * 2, restart_blocks=0),
+        trust_region=own.trust_region._replace(idle_steps=(max(own.trust_region.idle_steps),) * 2),
         loop=own.loop._replace(rounds=_ROUNDS, confirming_buses=0)._replace(**loop),
     )
     search = RobustSearch(finder, working_set, search.clock, search.progress, even_step)

@@ -154,7 +154,8 @@ class Problem:
             sheddings = [blocks.shedding(*arming) for blocks in self.setup.shared_blocks]
             read = partial(exact_run, self.layout, self.options, arming, self.blocks.cost / self.blocks.mw)
             asked += [Asked(event, sheddings[event.point], read) for event, *_ in self.losses if event not in own]
-        made = iter(self.setup.read(asked, lambda point: Keep(metered=tuple(self.layout.metered[point].clip(0)))))
+        strides = bool(self.setup.study.planning)  # a listed study is designed to the very edge of its limits
+        made = iter(self.setup.read(asked, lambda k: Keep(metered=(*self.layout.metered[k].clip(0),), strides=strides)))
         in_order = (tuple(own.get(loss.event) or next(made) for loss in self.losses) for own in runs[: len(armings)])
         return list(map(self.candidate, armings, in_order))
 

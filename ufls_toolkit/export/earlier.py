@@ -67,7 +67,7 @@ def clearing(folder: Path, result: Result, checksums: Mapping[str, str]) -> Clea
                 continue
             found.stale.append(path)
         if is_input or own != written.get(name):
-            found.backups[_backup_name(folder, name, content)] = content
+            found.backups[backup_name(folder, name, content)] = content
     return found
 
 
@@ -90,7 +90,7 @@ def _is_among(path: Path, others: Iterable[Path]) -> bool:
     return path.is_file() and any(other.is_file() and path.samefile(other) for other in others)
 
 
-def _backup_name(folder: Path, name: str, content: bytes) -> str:
+def backup_name(folder: Path, name: str, content: bytes) -> str:
     """An earlier copy with other content is kept too."""
     names = (f"{name}{f'.{number}' * (number > 1)}.bak" for number in count(1))
     return next(each for each in names if existing(folder / each) in (None, content))

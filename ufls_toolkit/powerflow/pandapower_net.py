@@ -165,4 +165,5 @@ def _add_branches(pp: Any, net: Net, case: Case, kv: Floats) -> None:
 def _add_shunts(pp: Any, net: Net, shunts: pd.DataFrame) -> None:
     if len(shunts):
         absorbed = {"p_mw": shunts["g_mw"].to_numpy(), "q_mvar": -shunts["b_mvar"].to_numpy()}
-        pp.create_shunts(net, shunts["bus"].to_numpy(), **absorbed, **_identity(shunts))
+        kv = net.bus["vn_kv"].loc[shunts["bus"]].to_numpy()  # pandapower's own look-up can fail at a shared bus
+        pp.create_shunts(net, shunts["bus"].to_numpy(), vn_kv=kv, **absorbed, **_identity(shunts))

@@ -33,6 +33,10 @@ class Sensitivities:
     time_s: Floats
     change: NDArray[np.float32]
 
+    def mean(self, loads: Ints, times_s: Floats) -> Floats:
+        """[probe, i] for shedding loads[i], in the mean over these times."""
+        return np.asarray(np.mean([self.at(loads, np.full(len(loads), time_s)) for time_s in times_s], axis=0))
+
     def at(self, loads: Ints, time_s: Floats) -> Floats:
         """[probe, i] for shedding loads[i] at time_s[i]; 0 for a time after the end."""
         position = np.interp(time_s, self.time_s, np.arange(len(self.time_s)))
@@ -52,6 +56,22 @@ class Probe(NamedTuple):
     def frequency(cls, grid: Grid, buses: Ints, time_s: float) -> Probe:
         """The mean in Hz over these rows of the bus table."""
         return cls(2 * len(grid.buses) + buses, np.full(len(buses), grid.case.frequency_hz / len(buses)), time_s)
+
+    @classmethod
+    def voltage(cls, outcome: Outcome, bus: int, sign: float) -> Probe:
+        """At the last snapshot."""
+        return cls(np.array([bus]), np.array([sign]), outcome.snapshots.time_s[-1])
+
+    @classmethod
+    def angle(cls, outcome: Outcome, unit: int) -> Probe:
+        """At the last snapshot: from the centre of inertia of the unit's island, in the direction that it came from."""
+        system, grid, snapshots = outcome.experiment.system, outcome.experiment.system.grid, outcome.snapshots
+        island = system.island[grid.units["bus"]] == system.island[grid.wiring.terminals[unit]]
+        inertia = grid.units["inertia"] * system.share[grid.modelled] * island
+        signals = grid.units["angle"][inertia > 0]
+        weights = (inertia / inertia.sum() - (grid.modelled == unit))[inertia > 0]
+        sign = np.sign(weights @ (snapshots.signals[0] - snapshots.signals[-1])[signals]) or 1.0
+        return cls(signals, weights * sign, snapshots.time_s[-1])
 
 
 def sensitivities(outcome: Outcome, probes: Sequence[Probe], step_s: float, growth: float = 0.0) -> Sensitivities:

@@ -41,7 +41,7 @@ class Batch:
         clock = lanes_array(len(arrays.CLOCK))
         clock[[arrays.LAST_STEP, arrays.WANTED_STEP]] = FIRST_STEP_SHARE * self._grid.usual_step_s
         relays = self._relays()
-        clock[arrays.LONGEST_STRIDE] = self._longest_strides(relays)
+        clock[arrays.LONGEST_STRIDE] = self._longest_strides(relays) if keep.strides else 1
         self.arrays = arrays.Batch(
             self._matrix(buses),
             buses,

@@ -91,6 +91,9 @@ class Keep:
     flux_levels: tuple[float, ...] = ()  # of V/Hz, for the time above each
     snapshots_s: tuple[float, ...] = ()
     metered: tuple[int, ...] = ()  # rows of the buses whose frequency is kept at every sample
+    strides: bool = False
+    """Whether a step may span several ticks where all is quiet. Long steps damp a swing that grows from next to
+    nothing, so they may guide a search, and must never give a verdict."""
 
 
 @dataclass
@@ -117,6 +120,11 @@ class Outcome:
     load_angle_deg: Floats = field(default_factory=lambda: np.zeros(0))  # the largest of each member's rotor
     undervoltage_s: Floats = field(default_factory=lambda: np.zeros(0))  # when each of the system's stages opened
     undervoltage_mw: float = 0.0  # what those add to the MW of the blocks that opened; the sum is the envelope's
+
+    def until(self, time_s: float) -> Outcome:
+        """Without the later snapshots."""
+        kept, count = self.snapshots, int(np.searchsorted(self.snapshots.time_s, round(time_s, 6), "right"))
+        return replace(self, snapshots=Snapshots(kept.time_s[:count], kept.states[:count], kept.signals[:count]))
 
     def connected(self, time_s: float = np.inf) -> Floats:
         """The share of each load that is still supplied just after a time."""

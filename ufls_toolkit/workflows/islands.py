@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ufls_toolkit.export.atomic import write_files
-from ufls_toolkit.export.earlier import Clearing, _backup_name, checksum, existing
+from ufls_toolkit.export.earlier import Clearing, backup_name, checksum, existing
 from ufls_toolkit.export.islands import SIGNATURE, island_toml, islands_csv
 from ufls_toolkit.importers.load import load_case
 from ufls_toolkit.model.notes import Progress, silent
@@ -80,7 +80,7 @@ def _clearing(folder: Path, files: Mapping[str, str]) -> Clearing:
                 continue
             found.stale.append(folder / name)
         if checksum(content) != written.get(name):
-            found.backups[_backup_name(folder, name, content)] = content
+            found.backups[backup_name(folder, name, content)] = content
     return found
 
 

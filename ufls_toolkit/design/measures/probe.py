@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.simulator import Asked, Simulator
@@ -35,7 +35,7 @@ _PROBED_FAILING = 20
 _SOUND_RUNS = 4  # of all sizes, and as many again with the lowest voltage at a load
 _MOSTLY_SHARE = 0.2
 _MANY_PLACES = 12  # where so many units need a harmless measure, the next losses would need it at the others
-_TRIPS_ONLY = Keep(every=10**6)  # a trajectory of two rows, for what tripped
+_TRIPS_ONLY = Keep(every=10**6, strides=True)  # a trajectory of two rows, for what tripped
 
 
 def in_voltage_or_angle(trial: Trial) -> bool:
@@ -107,7 +107,7 @@ class Probe:
 
     def _tried(self, places: Places, scheme: Scheme, events: Sequence[Event]) -> _Tried:
         simulator = self._simulator(places)
-        shedding = Shedding.of(simulator.grid, scheme)
+        shedding = replace(Shedding.of(simulator.grid, scheme), blocks=())
         return _Tried(places, simulator.read([Asked(event, shedding, _probed) for event in events], _TRIPS_ONLY))
 
     def extended(

@@ -13,7 +13,7 @@ from ufls_toolkit.design.search.kernel import arrays
 from ufls_toolkit.design.search.kernel.merit import CompiledModel, merit_terms
 from ufls_toolkit.design.search.layout import records
 from ufls_toolkit.model.case import Floats
-from ufls_toolkit.simulation.kernel.vectors import LANES, lanes_array
+from ufls_toolkit.simulation.kernel.vectors import LANES
 
 
 class Constraint(NamedTuple):
@@ -45,12 +45,12 @@ class Surrogate:
         self.problem, self.centre = problem, centre
         runs, choices = self._runs(constraints), self._choices(effects)
         self.compiled = CompiledModel(problem.layout.timing, runs, choices, problem.prices)
-        self._scratch = self.scratch()
-        self._offset = centre.merit - merit_terms(self.compiled, self._scratch, *centre.arming, np.inf, 0.0, True)[2]
+        self._scratch = self.compiled.scratch()
+        self._offset = centre.merit - merit_terms(self.compiled, self._scratch, *centre.arming, np.inf, True)[1]
 
     def merit(self, arming: Arming) -> float:
         """The centre's, and what the model says that these settings change."""
-        return float(self._offset + merit_terms(self.compiled, self._scratch, *arming, np.inf, 0.0, False)[2])
+        return float(self._offset + merit_terms(self.compiled, self._scratch, *arming, np.inf, False)[1])
 
     def _runs(self, constraints: Sequence[Sequence[Constraint]]) -> arrays.Runs:
         problem, total_weight = self.problem, sum(loss.weight for loss in self.problem.losses)
@@ -106,12 +106,3 @@ class Surrogate:
             np.array([own.fit(relays) for _, own in quotas], bool).reshape(-1, *step_of.shape),
             np.array([(own.least_mw, own.most_mw) for _, own in quotas], float).reshape(-1, 2),
         )
-
-    def scratch(self) -> arrays.Scratch:
-        """Working room for one thread."""
-        timing, choices = self.compiled.timing, self.compiled.choices
-        (channels, levels), (steps, governors) = choices.step_of.shape, timing.lag_share.shape
-        ladder = np.zeros((channels, levels + 1, choices.features.shape[1]))
-        hz, relays, output, results = (lanes_array(*shape) for shape in ([steps], [channels, 4], [governors], [3]))
-        steps_used = np.zeros((len(choices.most_steps), choices.step_of.max() + 1), bool)
-        return arrays.Scratch(ladder, hz, relays, output, results, steps_used, np.zeros(len(choices.quotas)))

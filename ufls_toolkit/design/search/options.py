@@ -42,7 +42,6 @@ class TrustRegion(NamedTuple):
     hopeless_share: float = 0.3  # one ends it where this share of many losses fails
     exact_runs: tuple[int, int] = (64, 16)  # that a step may spend on more proposals than one
     small_size: int = 10_000  # of a problem, in buses times losses
-    restart_blocks: int = 20  # with few losses and no more blocks, each load's first block alone is a start too
 
 
 class FrequencyModel(NamedTuple):
@@ -88,14 +87,11 @@ class Annealing(NamedTuple):
     other_timing: float = 0.3  # and that a shift changes the timing
     largest_share: float = 0.125  # of the blocks, in one move
     most_compared: float = 24.0  # by their sensitivities, for one block of a move; 1 takes any
-    moves: int = 600  # of a chain, times the root of the number of blocks,
-    most_moves: int = 12_000
+    moves: int = 450  # of a chain, times the root of the number of blocks,
+    most_moves: int = 8_000
+    chains: tuple[int, int] = (2, 8)  # the fewest and the most
     heats: tuple[float, ...] = (0.6, 3.0)  # of each chain in turn, times the cost over the blocks to the power of 1.5
     cooling: float = 0.02  # the last temperature over the first
-    offsets_hz: tuple[float, ...] = (0.0, 0.0, -0.004, -0.015, 0.005, -0.04, 0.02, -0.1)  # of each chain's margins
-    first_penalty: float = 0.03  # the share of the price of a miss that the walk feels. It grows while the walk
-    least_penalty: float = 1e-4  # misses a limit and falls while it does not, so that the walk slides along the limit
-    penalty_growth: float = 1.004
 
 
 class Loop(NamedTuple):

@@ -53,23 +53,18 @@ def exact_run(
 ) -> ExactRun:
     armed, verdict, opened_s = arming.design != OFF, simulator.verdict(outcome), np.full(len(weights), np.inf)
     opened_s[armed] = outcome.opened_s - simulator.event_s
-    cost = (weights[armed] * outcome.experiment.shedding.mw)[np.isfinite(outcome.opened_s)].sum()
+    cost = float((weights[armed] * outcome.experiment.shedding.mw)[np.isfinite(outcome.opened_s)].sum())
+    cost += outcome.undervoltage_mw
     met = (m for m in verdict.margins if m.unit == "Hz" and not (verdict.failure and m.limit.startswith("settling")))
     margins_hz = [m.margin - options.objective.curve_room_hz * (m.limit in ("nadir", "peak")) for m in met]
     # The last sample of a wide swing may lie anywhere in it, so its last turns must keep the settling band too.
     run, criteria = outcome.envelope, simulator.criteria
     last = run.time_s >= run.time_s[-1] - options.objective.last_turns_s * verdict.swings_widely
     ends_hz = run.low_hz[last].min() - criteria.settling_min_hz, criteria.settling_max_hz - run.high_hz[last].max()
-    return ExactRun(
-        outcome.experiment.system.event,
-        arming,
-        verdict,
-        float(cost) + outcome.undervoltage_mw,
-        opened_s,
-        float(min([*margins_hz, *(() if verdict.failure else ends_hz)])),
-        tuple(violations(simulator, options.objective, outcome, verdict)),
-        tuple(_islands(simulator.criteria, layout, options, outcome, last)),
-    )
+    margin_hz = float(min([*margins_hz, *(() if verdict.failure else ends_hz)]))
+    violated = tuple(violations(simulator, options.objective, outcome, verdict))
+    islands = tuple(_islands(criteria, layout, options, outcome, last))
+    return ExactRun(outcome.experiment.system.event, arming, verdict, cost, opened_s, margin_hz, violated, islands)
 
 
 def _islands(

@@ -3,8 +3,7 @@ a voltage or an angle that has been violated."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -21,7 +20,7 @@ from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import evenly
 from ufls_toolkit.simulation.adjoint import Probe, sensitivities
-from ufls_toolkit.simulation.experiment import Keep, Outcome, Snapshots
+from ufls_toolkit.simulation.experiment import Keep, Outcome
 
 Place = tuple[int, Quantity, int]
 """The operating point, and the place of a violation at it."""
@@ -52,24 +51,16 @@ class BlockEffects:
         options, last, armed_mw = self._options, self._linearised_at, self._setup.joint_blocks.mw @ centre.arming.scale
         if last and problem.distance_mw(centre.arming, last) <= options.stale_share * armed_mw:
             return
-        whole = sorted(
-            (run for run in centre.runs if run.cost and not (run.assessment.failure or run.event.point)),
-            key=lambda run: -run.cost,
-        )
-        runs, reliefs, usual = evenly(whole[: (len(whole) + 1) // 2], options.relief_runs), [], self._usual_relief
-        islands, metered = (
-            [min(run.islands, key=lambda own: own.exact_hz.min()).buses for run in runs],
-            self.layout.metered[0],
-        )
-        probes = (partial(_on_frequency, options, metered[np.r_[buses, False][metered]]) for buses in islands)
-        blocks = self._setup.shared_blocks[0]
-        for buses, effect in zip(islands, self._of_runs([*zip(runs, probes, strict=True)]), strict=True):
+        whole = [run for run in centre.runs if run.cost and not (run.assessment.failure or run.event.point)]
+        runs = evenly(sorted(whole, key=lambda run: -run.cost)[: (len(whole) + 1) // 2], options.relief_runs)
+        islands = [min(run.islands, key=lambda island: island.exact_hz.min()).buses for run in runs]
+        metered, blocks, usual, reliefs = self.layout.metered[0], self._setup.shared_blocks[0], self._usual_relief, []
+        probed = [(run, metered[np.r_[buses, False][metered]]) for run, buses in zip(runs, islands, strict=True)]
+        for buses, effect in zip(islands, self._of_runs(probed), strict=True):
             inside = buses[self._setup.grid.load_bus[blocks.load]] & (usual * blocks.fraction > 0)
             if effect[inside].sum() > 0:
-                relief = np.clip(
-                    effect * usual[inside].sum() / effect[inside].sum(), *np.outer(options.relief_range, usual)
-                )
-                reliefs.append(np.ma.array(relief, mask=~inside))
+                relief = effect * usual[inside].sum() / effect[inside].sum()
+                reliefs.append(np.ma.array(relief.clip(*np.outer(options.relief_range, usual)), mask=~inside))
         if reliefs:
             self._relief, self._linearised_at = np.ma.median(np.ma.array(reliefs), axis=0).filled(usual), centre.arming
 
@@ -77,32 +68,31 @@ class BlockEffects:
         """Each becomes a constraint on later designs. A place that is new needs an adjoint pass."""
         runs = [run for candidate in candidates for run in candidate.runs if run.margin_hz > -self._options.far_miss_hz]
         found = sorted(((run, own) for run in runs for own in run.violations), key=lambda pair: pair[1].since_s)
-        latest = {
-            (run.event.point, *own.place): (run, own)
-            for run, own in found
-            if own.place[0] not in ("frequency", "swing")
-        }
+        found = [(run, own) for run, own in found if own.place[0] not in ("frequency", "swing")]
+        latest = {(run.event.point, *own.place): (run, own) for run, own in found}
         new = [pair for place, pair in reversed(latest.items()) if place not in self._effects]
         new = new[: min(self._options.new_places, self._options.most_places - len(self._effects))]
-        effects = self._of_runs([(run, partial(_at_place, self._options, violation)) for run, violation in new])
-        for (run, violation), effect in zip(new, effects, strict=True):
+        for (run, violation), effect in zip(new, self._of_runs(new), strict=True):
             if effect.any() and np.isfinite(effect).all():
                 self._effects[run.event.point, *violation.place] = effect
         for run in runs:
             self._earlier.setdefault(run.event, {}).update(self._constraints(run))
 
-    def _of_runs(
-        self, runs: Sequence[tuple[ExactRun, Callable[[Ints, Floats, Simulator, Outcome], Floats]]]
-    ) -> list[Floats]:
+    def _of_runs(self, runs: Sequence[tuple[ExactRun, Ints | Violation]]) -> list[Floats]:
         """The effect of each block on what is probed in each run, which is made again for that."""
         setup, times_s = self._setup, [0.0]
         while times_s[-1] < setup.criteria.duration_s:
             times_s.append(times_s[-1] + self._options.snapshot_s * max(times_s[-1], 1.0))
-        keep, asked = Keep(snapshots_s=tuple(setup.simulator.event_s + since_s for since_s in times_s)), []
-        for run, effect in runs:
+        keep, asked = (
+            Keep(snapshots_s=tuple(setup.simulator.event_s + since_s for since_s in times_s), strides=True),
+            [],
+        )
+        for run, of in runs:
             blocks = setup.shared_blocks[run.event.point]
             size = blocks.fraction / self.layout.size[run.event.point]
-            asked.append(Asked(run.event, blocks.shedding(*run.arming), partial(effect, blocks.load, size)))
+            asked.append(
+                Asked(run.event, blocks.shedding(*run.arming), partial(_effect, self._options, of, blocks.load, size))
+            )
         return setup.read(asked, lambda _: keep)
 
     def _constraints(self, run: ExactRun) -> dict[Place, Constraint]:
@@ -129,38 +119,23 @@ class BlockEffects:
         return found
 
 
-def _on_loads(
-    options: Sensitivities, outcome: Outcome, probe: Probe, loads: Ints, span_s: tuple[float, float]
+def _effect(
+    options: Sensitivities, of: Ints | Violation, loads: Ints, size: Floats, simulator: Simulator, outcome: Outcome
 ) -> Floats:
-    """Of shedding each of these loads on a probe, if it opens between two times."""
-    found, times_s = sensitivities(outcome, [probe], *options.adjoint_step), np.linspace(*span_s, options.openings)
-    return np.asarray(np.mean([found.at(loads, np.full(len(loads), time_s))[0] for time_s in times_s], axis=0))
-
-
-def _on_frequency(
-    options: Sensitivities, buses: Ints, loads: Ints, size: Floats, simulator: Simulator, outcome: Outcome
-) -> Floats:
-    first_s = min(outcome.opened_s.min(initial=np.inf), (simulator.event_s + simulator.end_s) / 2)
-    probe = Probe.frequency(simulator.grid, buses, simulator.end_s)
-    return size * _on_loads(options, outcome, probe, loads, (first_s, first_s + options.swing_s))
-
-
-def _at_place(
-    options: Sensitivities, violation: Violation, loads: Ints, size: Floats, simulator: Simulator, outcome: Outcome
-) -> Floats:
-    (quantity, row), grid, kept, event_s = violation.place, simulator.grid, outcome.snapshots, simulator.event_s
-    until_s = violation.since_s * (options.before_collapse if violation.miss_pu is None else 1.0)
-    if (count := int(np.searchsorted(kept.time_s, round(event_s + until_s, 6), "right"))) < 2:
-        return 0 * size
-    snapshots = Snapshots(kept.time_s[:count], kept.states[:count], kept.signals[:count])
-    signals, weights = np.array([row]), np.array([1.0 if quantity == "low voltage" else -1.0])
-    if quantity == "angle":  # from the centre of inertia of the unit's island, in the direction that it came from
-        system, units = outcome.experiment.system, grid.units
-        island = system.island[units["bus"]] == system.island[grid.wiring.terminals[row]]
-        inertia = units["inertia"] * system.share[grid.modelled] * island
-        signals = units["angle"][inertia > 0]
-        weights = (inertia / inertia.sum() - (grid.modelled == row))[inertia > 0]
-        weights *= np.sign(weights @ (snapshots.signals[0] - snapshots.signals[-1])[signals]) or 1.0
-    span_s, probe = snapshots.time_s[-1] - event_s, Probe(signals, weights, snapshots.time_s[-1])
-    times_s = min(outcome.opened_s.min(initial=np.inf), event_s + span_s / 2), event_s + options.last_opening * span_s
-    return size * _on_loads(options, replace(outcome, snapshots=snapshots), probe, loads, times_s)
+    """Of blocks of these loads on the last frequency of some buses, or on a violation."""
+    event_s, end_s = simulator.event_s, simulator.end_s
+    if isinstance(of, Violation):
+        outcome = outcome.until(event_s + of.since_s * (options.before_collapse if of.miss_pu is None else 1.0))
+        if len(outcome.snapshots.time_s) < 2:
+            return 0 * size
+        (quantity, row), sign = of.place, 1.0 if of.place[0] == "low voltage" else -1.0
+        probe = Probe.angle(outcome, row) if quantity == "angle" else Probe.voltage(outcome, row, sign)
+        end_s = probe.time_s
+    else:
+        probe = Probe.frequency(simulator.grid, of, end_s)
+    first_s = min(outcome.opened_s.min(initial=np.inf), (event_s + end_s) / 2)
+    last_s = (
+        event_s + options.last_opening * (end_s - event_s) if isinstance(of, Violation) else first_s + options.swing_s
+    )
+    found = sensitivities(outcome, [probe], *options.adjoint_step)
+    return size * found.mean(loads, np.linspace(first_s, last_s, options.openings))[0]

@@ -6,10 +6,11 @@ better. The ratio of the real to the predicted gain sets the next radius.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.design.problem import Candidate, Problem
 from ufls_toolkit.design.search.frequency_model import Surrogate
 from ufls_toolkit.design.search.kernel.anneal import anneal
+from ufls_toolkit.design.search.kernel.merit import CompiledModel
+from ufls_toolkit.design.search.options import Annealing
 from ufls_toolkit.design.search.sensitivities import BlockEffects
 from ufls_toolkit.model.notes import Progress
 from ufls_toolkit.simulation.kernel.cache import is_compiled
@@ -28,19 +31,30 @@ Minimiser = Callable[[Surrogate, float, int, int], list[Arming]]
 
 
 def annealed(model: Surrogate, radius_mw: float, count: int, seed: int) -> list[Arming]:
-    """The best design of each of so many chains of simulated annealing."""
-    options, usable, cost = model.problem.options.annealing, model.compiled.choices.usable, model.problem.blocks.cost
-    heat = float(max(model.centre.objective, np.median(cost[usable])) / len(usable) ** 1.5)
-    moves = min(round(options.moves * len(usable) ** 0.5), options.most_moves)
+    """The best designs of some chains of simulated annealing."""
+    options, usable, setup = model.problem.options.annealing, model.compiled.choices.usable, model.problem.setup
+    heat = float(max(model.centre.objective, np.median(model.problem.blocks.cost[usable])) / len(usable) ** 1.5)
+    chains, moves = (
+        int(np.clip(count, *options.chains)),
+        min(round(options.moves * len(usable) ** 0.5), options.most_moves),
+    )
+    heats = [heat * options.heats[(seed + k) % len(options.heats)] for k in range(chains)]
+    steerings = [(seed * chains + k, moves, radius_mw, own) for k, own in enumerate(heats)]
+    found = setup.work.map(setup.simulator, partial(_chains, model.compiled, options), steerings)
+    return [arming for _, arming in sorted(found, key=lambda pair: pair[0])[:count]]
 
-    def chain(k: int, offset_hz: float) -> Arming:
-        designs, own_heat = np.tile(model.centre.arming.design, (3, 1)), options.heats[(seed + k) % len(options.heats)]
-        steering = seed * count + k, moves, radius_mw, heat * own_heat, offset_hz
-        anneal(model.compiled, options, model.scratch(), designs, np.ones(len(cost)), steering)
-        return Arming.of(designs[0])
+
+def _chains(
+    model: CompiledModel, options: Annealing, _: object, steerings: Sequence[Any]
+) -> Iterator[tuple[float, Arming]]:
+    def chain(steering: Any) -> tuple[float, Arming]:
+        designs = np.tile(model.choices.blocks["centre"], (3, 1))
+        return anneal(model, options, model.scratch(), designs, np.ones(designs.shape[1]), steering), Arming.of(
+            designs[0]
+        )
 
     with ThreadPoolExecutor(threads()) as pool:
-        return list(pool.map(chain, range(count), options.offsets_hz))
+        yield from pool.map(chain, steerings)
 
 
 @dataclass
@@ -56,13 +70,6 @@ class TrustRegion:
         passes without it, and something passes with it. The runs of a candidate are not made again."""
         blocks, known = problem.blocks, ([start], ()) if isinstance(start, Arming) else ([start.arming], start.runs)
         best = self._descend(problem, problem.evaluate(*known)[0], effort)
-        # With few, large blocks the best design may lie where the model about any other is blind.
-        is_tiny = problem.has_few_losses and problem.usable.sum() <= problem.options.trust_region.restart_blocks
-        for block in np.flatnonzero(problem.usable & (blocks.previous < 0) & is_tiny & (effort >= 1)):
-            if best.merit and not self.clock.is_up():
-                alone = Arming.of(np.where(np.arange(blocks.size) == block, blocks.first_level, blocks.nothing()))
-                found = self._descend(problem, problem.evaluate([alone])[0], problem.options.loop.later_effort)
-                best = min(best, found, key=_rank)
         with_critical = replace(problem, usable=blocks.with_those_before(blocks.settable_blocks))
         if not best.passed and (with_critical.usable & ~problem.usable).any() and not self.clock.is_up():
             self.progress("nothing passes without critical load: trying with it")
@@ -89,9 +96,7 @@ class TrustRegion:
                 self.steps, model = self.steps + 1, self.effects.model(problem, centre)
                 collapses = any(trial.assessment.failure for trial in centre.failing)  # no small step mends that
                 failing_mw = options.near_share * float(block_mw @ centre.arming.scale) * collapses
-                steering = max(radius_mw, least_mw, failing_mw), count, self.steps
-                minimise = partial(self.minimiser, model, *steering)
-                proposed = problem.setup.work.once(minimise, self.minimiser, model.compiled, centre.arming, steering)
+                proposed = self.minimiser(model, max(radius_mw, least_mw, failing_mw), count, self.steps)
                 # Where exact runs are dear, they are not spent on a step that the model itself holds to be idle.
                 idle_merit = centre.merit * (1 - options.gains[problem.is_large])
                 new = {a.key: a for a in proposed if a.key not in met and (is_few or model.merit(a) < idle_merit)}

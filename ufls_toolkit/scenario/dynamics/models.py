@@ -35,7 +35,7 @@ Use = tuple[Literal["exact", "reduced", "substituted", "ignored"], str, str]  # 
 
 _WARNINGS = (Remark.SECOND_SHAFT, Remark.NO_GAIN, Remark.ZERO_RAISING, Remark.ZERO_LOWERING, Remark.ZERO_TRIP)
 _EXAMPLES = 3
-_PLACEHOLDER_H_S = 9000.0  # files write 9999 or more for "infinite"
+PLACEHOLDER_H_S = 9000.0  # files write 9999 or more for "infinite"
 _MOST_STORED_S = 50.0  # of a case's generation, in one rotor; all the rotors of a real grid store 2 to 10 s of it
 _UNKNOWN: Use = ("ignored", "", "The toolkit has no such model.")
 _NO_UNIT: Use = ("ignored", "", "No such unit is in service.")
@@ -130,7 +130,7 @@ def infinite_buses(case: Case) -> Iterator[Generator]:
     generation_mw = float(case.generators["p_mw"].abs().sum()) or math.inf
     for unit in generators_of(case):
         stored_s = unit.inertia_s * unit.mbase_mva / generation_mw
-        if unit.synchronous and (unit.inertia_s >= _PLACEHOLDER_H_S or stored_s >= _MOST_STORED_S):
+        if unit.synchronous and (unit.inertia_s >= PLACEHOLDER_H_S or stored_s >= _MOST_STORED_S):
             yield unit
 
 

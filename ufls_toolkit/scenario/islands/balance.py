@@ -15,7 +15,7 @@ from ufls_toolkit.model.case import Case, Complexes, Flags, Ints
 from ufls_toolkit.model.roles import Role
 from ufls_toolkit.model.study import Planning
 from ufls_toolkit.powerflow.network import branch_ends, branch_flows, terminal_rows
-from ufls_toolkit.scenario.dynamics.models import _PLACEHOLDER_H_S
+from ufls_toolkit.scenario.dynamics.models import PLACEHOLDER_H_S
 from ufls_toolkit.scenario.dynamics.records import unit_records
 
 STANDARD_IMBALANCE = Planning().imbalance
@@ -115,4 +115,4 @@ def _inertia_constants(case: Case) -> Iterator[tuple[float, bool]]:
         model = MODELS[record.model](**parameters(record)) if record else None
         point = Unit(unit.bus, unit.mbase_mva, case.frequency_hz, 0j, (0.0, 0.0), {})
         inertia_s = model.inertia_s(point) if isinstance(model, Source) else 0.0
-        yield inertia_s if inertia_s < _PLACEHOLDER_H_S else math.inf, Role.MACHINE in records
+        yield inertia_s if inertia_s < PLACEHOLDER_H_S else math.inf, Role.MACHINE in records

@@ -109,21 +109,21 @@ def _put_in_order(choices: Choices, design: Ints) -> None:
 
 
 @entry_point
-def anneal(model: CompiledModel, odds: Annealing, scratch: Scratch, designs: Ints, ones: Floats, steering: Any) -> None:
-    """`designs` are the best, the present and a trial, all at first the centre."""
-    (seed, moves, radius_mw, heat, offset_hz), choices, felt = steering, model.choices, odds.first_penalty
+def anneal(
+    model: CompiledModel, odds: Annealing, scratch: Scratch, designs: Ints, ones: Floats, steering: Any
+) -> float:
+    """`designs` are the best, the present and a trial, all at first the centre. Returns the merit of the best."""
+    (seed, moves, radius_mw, heat), choices = steering, model.choices
     np.random.seed(seed)
-    objective, penalty, least = merit_terms(model, scratch, designs[1], ones, np.inf, offset_hz, False)
+    present, least = merit_terms(model, scratch, designs[1], ones, np.inf, False)
     for done in range(moves):
-        felt = min(max(felt * odds.penalty_growth ** (1 if penalty else -1.0), odds.least_penalty), 1.0)
         most_blocks = (odds.largest_share * len(choices.usable)) ** ((1 - done / moves) * np.random.random())
         _move(choices, odds, designs[2], max(most_blocks, 2.0))
         _put_in_order(choices, designs[2])
-        tried, tried_penalty, merit = merit_terms(model, scratch, designs[2], ones, radius_mw, offset_hz, False)
-        allowed = -heat * odds.cooling ** (done / moves) * math.log(1 - np.random.random())
-        is_taken = tried - objective + felt * (tried_penalty - penalty) <= allowed
+        tried, merit = merit_terms(model, scratch, designs[2], ones, radius_mw, False)
+        is_taken = tried - present <= -heat * odds.cooling ** (done / moves) * math.log(1 - np.random.random())
         for b in choices.usable:
             designs[0, b] = designs[2 if merit < least else 0, b]
             designs[1, b] = designs[2, b] = designs[2 if is_taken else 1, b]
-        objective, penalty = (tried, tried_penalty) if is_taken else (objective, penalty)
-        least = min(least, merit)
+        present, least = tried if is_taken else present, min(least, merit)
+    return least

@@ -12,7 +12,7 @@ from ufls_toolkit.design.search.kernel.arrays import COST, OFF, Choices, Prices,
 from ufls_toolkit.design.search.kernel.frequency import follow
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.simulation.kernel.cache import entry_point, inlined
-from ufls_toolkit.simulation.kernel.vectors import LANES
+from ufls_toolkit.simulation.kernel.vectors import LANES, lanes_array
 
 _ROUNDING_MW = 1e-6
 
@@ -22,6 +22,18 @@ class CompiledModel(NamedTuple):
     runs: Runs
     choices: Choices
     prices: Prices
+
+    def scratch(self) -> Scratch:
+        """Working room for one thread."""
+        choices, (channels, levels), (steps, pools) = (
+            self.choices,
+            self.choices.step_of.shape,
+            self.timing.lag_share.shape,
+        )
+        ladder = np.zeros((channels, levels + 1, choices.features.shape[1]))
+        hz, relays, output, results = (lanes_array(*shape) for shape in ([steps], [channels, 4], [pools], [3]))
+        steps_used = np.zeros((len(choices.most_steps), choices.step_of.max() + 1), bool)
+        return Scratch(ladder, hz, relays, output, results, steps_used, np.zeros(len(choices.quotas)))
 
 
 @inlined
@@ -75,25 +87,23 @@ def _fill_ladder(model: CompiledModel, scratch: Scratch, design: Ints, scale: Fl
 
 @entry_point
 def merit_terms(
-    model: CompiledModel, scratch: Scratch, design: Ints, scale: Floats, radius_mw: float, offset_hz: float, fit: bool
-) -> tuple[float, float, float]:
-    """The objective, the penalty that grows with the misses, and the merit. The objective is infinite beyond the
-    radius, or with too many steps. `offset_hz` is added to every margin."""
+    model: CompiledModel, scratch: Scratch, design: Ints, scale: Floats, radius_mw: float, fit: bool
+) -> tuple[float, float]:
+    """The merit without its price for each miss, and with it. Infinite beyond the radius, or with too many steps."""
     (timing, runs, choices, prices), results, missed_mw = model, scratch.results, 0.0
     objective, distance_mw = _fill_ladder(model, scratch, design, scale)
     for row in range(len(choices.most_steps) * choices.has_few_steps):
         distance_mw += np.inf if scratch.steps_used[row].sum() > choices.most_steps[row] else 0.0
     if distance_mw > radius_mw or distance_mw == np.inf:
-        return np.inf, 0.0, np.inf
+        return np.inf, np.inf
     for q in range(len(choices.quotas)):
         missed_mw += max(choices.quotas[q, 0] - scratch.quota_mw[q], scratch.quota_mw[q] - choices.quotas[q, 1], 0.0)
     penalty, misses = (prices.shares.quota * prices.dearest * missed_mw, 1) if missed_mw > _ROUNDING_MW else (0.0, 0)
     for batch in range(len(runs.table)):
         follow(timing, runs, batch, scratch, fit)
         for k in range(LANES):
-            weight, margin_hz = runs.table[batch, arrays.WEIGHT, k], results[1, k] + offset_hz
-            violation_hz = results[2, k]
+            weight, margin_hz, violation_hz = runs.table[batch, arrays.WEIGHT, k], results[1, k], results[2, k]
             objective += weight * results[0, k] + thin_margin_price(prices, margin_hz, violation_hz) * (weight > 0)
             missed = miss_price(prices, margin_hz, violation_hz) * runs.table[batch, arrays.REQUIRED, k]
             penalty, misses = penalty + missed, misses + (missed > 0)
-    return objective, penalty, objective + penalty + failing_price(prices, misses)
+    return objective + penalty, objective + penalty + failing_price(prices, misses)
