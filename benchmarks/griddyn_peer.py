@@ -15,6 +15,7 @@ import subprocess
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,11 +30,11 @@ from ufls_toolkit.model.case import Case, Floats
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.simulation.experiment import Experiment, Shedding
+from ufls_toolkit.simulation.experiment import Experiment, Keep, Shedding
 from ufls_toolkit.simulation.simulator import run_all, simulate
 
 CASE = "ACTIVSg500"
-TRIP_BUS = 144  # its one unit gives 603 MW, 8 % of the load
+TRIP_BUSES = (144, 351)  # each has one unit: the one gives 8 % of the load, and the other next to nothing
 EVENT_S, END_S = 1.0, 61
 SAMPLE_S = 0.01
 BATCH = 16
@@ -41,6 +42,9 @@ REPEATS = 3
 FINE_STEP_S = 0.002
 LOOSE_TOLERANCE = 1e-4  # a looser one costs GridDyn accuracy, and saves it few steps
 SAME_END_HZ = 0.001  # between GridDyn's runs with and without output
+
+HEADER = ["MW lost", "GridDyn, s", "alone", "in a batch", "alone, strides", "in a batch, strides"]
+HEADER += ["gap, Hz", f"gap at {FINE_STEP_S:g} s, Hz"]
 
 LEFT_OUT = ("IEEEST",)  # GridDyn skips the numerator of its filter where A4 is zero, as it is in this case
 NO_LIMIT_PU = 99.0
@@ -96,6 +100,7 @@ class GridDyn:
     python: str
     raw: Path
     case: Case
+    trip_bus: int
 
     def run(self, tolerance: float | None, sample_s: float | None) -> tuple[float, Speeds]:
         """Processor time and speeds. With no `sample_s` nothing is recorded, and the speeds are those at the end."""
@@ -103,7 +108,7 @@ class GridDyn:
             dyr, job, result = (Path(folder, name) for name in ("case.dyr", "job.json", "result.json"))
             write_dyr(map(for_griddyn, self.case.dyr), dyr)
             files = {"raw": str(self.raw.resolve()), "dyr": str(dyr)}
-            event = {"trip_bus": TRIP_BUS, "event_s": EVENT_S, "end_s": END_S}
+            event = {"trip_bus": self.trip_bus, "event_s": EVENT_S, "end_s": END_S}
             job.write_text(json.dumps({**files, **event, "tolerance": tolerance, "sample_s": sample_s}), "utf-8")
             command = [self.python, "-I", str(Path(__file__).with_name("griddyn_run.py")), str(job), str(result)]
             if subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, check=False).returncode:
@@ -125,64 +130,52 @@ class GridDyn:
         return min(seconds for seconds, _ in timed), speeds
 
 
-def _setup(case: Case, step_s: float) -> Setup:
+def _setup(case: Case, trip_bus: int, step_s: float) -> Setup:
     loads = {"load_p": (0, 1, 0), "load_q": (1, 0, 0)}  # as griddyn_run.py converts them
     simulation = {"event_s": EVENT_S, "step_s": step_s, **loads}
-    return Setup.of(case, Study.model_validate({"disturbance": [{"trip": str(TRIP_BUS)}], "simulation": simulation}))
+    return Setup.of(case, Study.model_validate({"disturbance": [{"trip": str(trip_bus)}], "simulation": simulation}))
 
 
-def own_speeds(case: Case, step_s: float) -> Speeds:
+def own_speeds(case: Case, trip_bus: int, step_s: float) -> Speeds:
     """Of the units that stay in service."""
-    setup = _setup(case, step_s)
+    setup = _setup(case, trip_bus, step_s)
     run = simulate(setup.case, setup.events[0], Scheme(), setup.study, END_S)
     if run.failure:
         raise SystemExit(f"the simulator's run ends in {run.failure}")
     hz = {int(unit.partition(":")[0]): speed for unit, speed in zip(run.machines, run.speed_hz.T, strict=True)}
-    return Speeds(run.time_s, {bus: speed.astype(float) for bus, speed in hz.items() if bus != TRIP_BUS})
+    return Speeds(run.time_s, {bus: speed.astype(float) for bus, speed in hz.items() if bus != trip_bus})
 
 
-def _own_times_s(raw: Path, dyr: Path) -> list[float]:
-    """The best processor time for each run, alone and in a batch of copies."""
+def _own_times_s(raw: Path, dyr: Path, trip_bus: int) -> list[float]:
+    """The best processor time for each run, alone and in a batch of copies; and so with strides."""
     os.environ["UFLS_THREADS"] = "1"
-    setup = _setup(load_case(raw, dyr), Study().simulation.step_s)
+    setup = _setup(load_case(raw, dyr), trip_bus, Study().simulation.step_s)
     experiment = Experiment(setup.simulator.system(setup.events[0]), Shedding.of(setup.grid, Scheme()))
     run_all([experiment], EVENT_S + 0.1)  # loads the compiled code
 
-    def each_s(count: int) -> float:
+    def each_s(count: int, keep: Keep) -> float:
         started = time.process_time()  # finer than measure.cpu_s, and the clock of griddyn_run.py
-        run_all([experiment] * count, END_S)
+        run_all([experiment] * count, END_S, keep)
         return (time.process_time() - started) / count
 
-    return [min(each_s(count) for _ in range(REPEATS)) for count in (1, BATCH)]
+    kinds = product((Keep(), Keep(strides=True)), (1, BATCH))
+    return [min(each_s(count, keep) for _ in range(REPEATS)) for keep, count in kinds]
 
 
-def table(raw: Path, given_dyr: Path, python: str) -> str:
+def row(raw: Path, given_dyr: Path, python: str, trip_bus: int) -> list[str]:
     """Times are set against GridDyn's fastest, and speeds against its most exact, at its default tolerance."""
     with TemporaryDirectory() as folder:
         records = (for_both(record) for record in load_case(raw, given_dyr).dyr if record.model not in LEFT_OUT)
         dyr = write_dyr(records, Path(folder, "case.dyr"))
         case = load_case(raw, dyr)
-        step_s = Study().simulation.step_s
-        usual, fine = own_speeds(case, step_s), own_speeds(case, FINE_STEP_S)
-        peer, buses = GridDyn(python, raw, case), list(usual.hz)
+        ours = [own_speeds(case, trip_bus, step_s) for step_s in (Study().simulation.step_s, FINE_STEP_S)]
+        peer, buses = GridDyn(python, raw, case, trip_bus), list(ours[0].hz)
         default_s, reference = peer.measure(None, buses)
-        loose_s, loose = peer.measure(LOOSE_TOLERANCE, buses)
-        alone_s, batch_s = apart(_own_times_s, raw, dyr)
-
-    def timing(seconds: float) -> list[str]:
-        return [f"{seconds:.3f}", f"{min(default_s, loose_s) / seconds:.1f}"]
-
-    def gap(speeds: Speeds) -> str:
-        return f"{speeds.gap_hz(reference, buses):.4f}"
-
-    rows = [
-        ["GridDyn, default tolerance", *timing(default_s), ""],
-        [f"GridDyn, tolerance {LOOSE_TOLERANCE:g}", *timing(loose_s), gap(loose)],
-        [f"simulator, alone, step {step_s:g} s", *timing(alone_s), gap(usual)],
-        [f"simulator, in a batch of {BATCH}", *timing(batch_s), ""],
-        [f"simulator, step {FINE_STEP_S:g} s", "", "", gap(fine)],
-    ]
-    return markdown(["run", "s a run", "times as fast as GridDyn's best", "largest gap in rotor speed, Hz"], rows)
+        best_s = min(default_s, peer.measure(LOOSE_TOLERANCE, buses)[0])
+        own_s = apart(_own_times_s, raw, dyr, trip_bus)
+    lost_mw = case.generators["p_mw"][case.generators["bus"] == trip_bus].sum()
+    gaps = (f"{speeds.gap_hz(reference, buses):.4f}" for speeds in ours)
+    return [f"{lost_mw:.0f}", f"{best_s:.2f}", *(f"{best_s / seconds:.1f}" for seconds in own_s), *gaps]
 
 
 def main() -> None:
@@ -195,7 +188,7 @@ def main() -> None:
         parser.error(f"{options.griddyn} is no program")
     if not (files := pairs(options.data).get(CASE)):
         parser.error(f"{options.data} holds no raw and dyr of {CASE}")
-    text = table(*files, options.griddyn)
+    text = markdown(HEADER, [row(*files, options.griddyn, bus) for bus in TRIP_BUSES])
     if options.print:
         print(text)
     else:

@@ -15,12 +15,14 @@ from ufls_toolkit.design.compare import todays_scheme, with_comparisons, with_ya
 from ufls_toolkit.design.measures.finder import Finder
 from ufls_toolkit.design.measures.probe import merged
 from ufls_toolkit.design.robust import Attempt, RobustSearch
+from ufls_toolkit.design.search.kernel.anneal import anneal
 from ufls_toolkit.design.search.options import DEFAULT, Options
 from ufls_toolkit.design.start import DIRECT, Handover, design_notes, from_last, from_nothing
 from ufls_toolkit.design.working_set import WorkingSet
 from ufls_toolkit.model.notes import Meter, Note, Progress, silent, some
 from ufls_toolkit.model.result import Result, Search
 from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.simulation.kernel.cache import is_compiled
 from ufls_toolkit.version import versions
 
 
@@ -45,6 +47,8 @@ def design_on(
         result = cannot_be_studied(setup, scheme, found)
     else:
         meter.phase(0.02, 0.6, 60)
+        if not is_compiled(anneal):
+            meter("compiling the search takes up to half a minute, once")
         finder = Finder(setup, meter, seeks=seek_measures)
         search = RobustSearch(finder, WorkingSet(setup, options, meter), clock, meter, in_field=in_field)
         search.replays = replays if setup.study.solver.replay and not setup.study.planning else None

@@ -73,13 +73,12 @@ class Problem:
     in_field: Design | None = None
 
     def __post_init__(self) -> None:
-        self.blocks, options = self.setup.joint_blocks, self.options.trust_region
+        self.blocks = blocks = self.setup.joint_blocks
+        options = self.options.trust_region
         self.quotas = [(blocks, quota) for blocks in self.setup.shared_blocks for quota in blocks.quotas]
         self.has_few_losses = len(self.losses) <= options.few_losses
         self.is_large = len(self.setup.grid.buses) * max(len(self.losses), LANES) > options.small_size
-        self.far_levels = np.where(
-            self.blocks.free, options.far_hz / self.blocks.step_hz, options.far_s / PICKUP_STEP_S
-        )
+        self.far_levels = np.where(blocks.free, options.far_hz / blocks.step_hz, options.far_s / PICKUP_STEP_S)
 
     @classmethod
     def of(cls, setup: Setup, losses: Sequence[Loss], options: Options, in_field: Design | None = None) -> Problem:
@@ -91,9 +90,8 @@ class Problem:
 
     def on(self, setup: Setup, losses: Sequence[Loss]) -> Problem:
         """For other losses, and perhaps with other measures."""
-        return (
-            replace(self, losses=losses) if setup is self.setup else self.of(setup, losses, self.options, self.in_field)
-        )
+        is_same = setup is self.setup
+        return replace(self, losses=losses) if is_same else self.of(setup, losses, self.options, self.in_field)
 
     def candidate(self, arming: Arming, runs: tuple[ExactRun, ...]) -> Candidate:
         objective = self.mean_shed(runs) + self.cost_of_settings(arming) + self.cost_of_thin_margins(runs)

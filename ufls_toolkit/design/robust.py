@@ -54,8 +54,7 @@ class RobustSearch:
     in_field: Design | None = None
 
     def __post_init__(self) -> None:
-        self.kept: Attempt | None = None
-        """The best so far, which is what Ctrl-C leaves."""
+        self.kept: Attempt | None = None  # the best so far, which is what Ctrl-C leaves
         self.search, self.options = TrustRegion(self.clock, self.progress, self.minimiser), self.working_set.options
         self.problem = Problem.of(self.setup, self.working_set.losses(self.setup), self.options, self.in_field)
 
@@ -135,10 +134,8 @@ class RobustSearch:
         """Whether ANDES fails a run that the simulator passes. The floor is then raised."""
         if not self.replays or self.replays.rounds >= self.setup.study.solver.max_replays - 1:
             return False
-        runs = [run for run in found.runs if not run.event.point]
-        replayed = self.replays.runs(
-            self.setup.fitted(self.problem.blocks.scheme(*found.arming)), [r.event for r in runs]
-        )
+        runs, scheme = [run for run in found.runs if not run.event.point], self.problem.blocks.scheme(*found.arming)
+        replayed = self.replays.runs(self.setup.fitted(scheme), [run.event for run in runs])
         if failed := [own for own, run in zip(runs, replayed, strict=True) if not run.assessment.passed]:
             self.progress(f"ANDES fails {some((run.event.short_label for run in failed), 2)}: keeping more room")
             floor_hz = 2 * min(run.margin_hz for run in failed) + self.options.objective.curve_room_hz

@@ -48,10 +48,8 @@ class WorkingSet:
         self._tests = [PlanningTests(point, progress) for point in setup.points if setup.study.planning]
         self.top = self.widest = setup.study.planning.imbalance if setup.study.planning else 0.0
         self.added: dict[Event, None] = {}
-        self.given_up: set[Event] = set()
-        """Those that neither the search nor a measure has mended. They may fail, so that the rest can be improved."""
-        self.further: list[Event] = []
-        """The losses between a listed study's own that have been tried."""
+        self.given_up: set[Event] = set()  # nothing has mended them; they may fail, so that the rest can be improved
+        self.further: list[Event] = []  # the losses between a listed study's own that have been tried
 
     def add_worst(self, check: Check, aim_hz: float) -> list[Trial]:
         """Some of all sizes that fail, and those that nearly do. Returns all that fail anew."""

@@ -1,13 +1,17 @@
-"""One run's relays, as the kernel holds them."""
+"""One run's relays, as the kernel holds them, and when one would open."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
+from ufls_toolkit.model.case import Floats
 from ufls_toolkit.simulation.experiment import Experiment
 from ufls_toolkit.simulation.kernel import arrays
+
+OUT_OF_REACH_HZ = 1e3
 
 
 def relay_table(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
@@ -49,3 +53,12 @@ def relay_table(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
             entry["bus"], entry["p"], entry["q"] = grid.wiring.terminals[row], -output.real, -output.imag
             entry["unit"] = -2 - row
     return table, np.where(acting, watched, len(grid.buses))
+
+
+def opens_above(hz: Floats, tick_s: float, pickup_s: float, rate_hz_s: float, breaker_s: float) -> Floats:
+    """At each tick, the threshold above which a breaker with this timing would open then."""
+    if rate_hz_s:
+        hz = np.where(np.diff(hz, prepend=hz[0]) <= -rate_hz_s * tick_s, hz, OUT_OF_REACH_HZ)
+    pickup, breaker = round(pickup_s / tick_s), round(breaker_s / tick_s)
+    highest = maximum_filter1d(hz, pickup + 1, origin=pickup // 2, mode="nearest")
+    return np.r_[np.zeros(breaker), highest][: len(hz)]

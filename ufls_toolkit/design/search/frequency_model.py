@@ -31,17 +31,13 @@ class Constraint(NamedTuple):
     run: int = 0
 
 
-class Surrogate:
-    """`effects` are by block: the MW that it spares the units, and then what it does at each constrained place.
-    There is a list of constraints for each loss."""
+Constraints = Sequence[Sequence[Constraint]]  # of each loss
 
-    def __init__(
-        self,
-        problem: Problem,
-        centre: Candidate,
-        effects: Sequence[Floats],
-        constraints: Sequence[Sequence[Constraint]],
-    ) -> None:
+
+class Surrogate:
+    """`effects` are by block: the MW that it spares the units, and then what it does at each constrained place."""
+
+    def __init__(self, problem: Problem, centre: Candidate, effects: list[Floats], constraints: Constraints) -> None:
         self.problem, self.centre = problem, centre
         runs, choices = self._runs(constraints), self._choices(effects)
         self.compiled = CompiledModel(problem.layout.timing, runs, choices, problem.prices)
@@ -52,7 +48,7 @@ class Surrogate:
         """The centre's, and what the model says that these settings change."""
         return float(self._offset + merit_terms(self.compiled, self._scratch, *arming, np.inf, False)[1])
 
-    def _runs(self, constraints: Sequence[Sequence[Constraint]]) -> arrays.Runs:
+    def _runs(self, constraints: Constraints) -> arrays.Runs:
         problem, total_weight = self.problem, sum(loss.weight for loss in self.problem.losses)
         rows, own = list[tuple[Floats, ...]](), list[Constraint]()
         each = zip(problem.losses, self.centre.runs, constraints, strict=True)

@@ -6,11 +6,9 @@ falling threshold, or in a channel of timers by rising pickup.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
 from ufls_toolkit.assessment.blocks import PICKUP_STEP_S, Blocks
 from ufls_toolkit.assessment.setup import Setup
@@ -20,6 +18,7 @@ from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.model.notes import evenly
 from ufls_toolkit.model.scheme import Scheme
+from ufls_toolkit.simulation.coherency import coherent_groups
 from ufls_toolkit.simulation.experiment import Keep, Shedding
 from ufls_toolkit.simulation.pooled_governors import PooledGovernors
 
@@ -45,9 +44,10 @@ class Layout:
         systems = (setup.points[event.point].simulator.system(event) for event in events if event.branches)
         islands += [np.r_[np.where(own.inside, own.island, -1), -1][rows[own.event.point]] for own in systems]
         piece = np.unique(islands, axis=1, return_inverse=True)[1].ravel()
-        group, central = _groups(setup, events, rows, piece, options)
-        self.metered = [own[central] for own in rows]
-        """At each point, the row of the bus that stands for each group; -1 if it lies in another island."""
+        group = central = np.arange(len(buses))
+        if len(buses) > options.groups:
+            group, central = coherent_groups(_swings_hz(setup, events, rows, options), piece, options.groups)
+        self.metered = [own[central] for own in rows]  # at each point, a bus's row for each group; -1 if it has none
         self.size = [float(own.mw.sum() / (blocks.mw @ (own.fraction > 0) or 1)) or 1.0 for own in setup.shared_blocks]
         """Of the blocks at each point, over the same blocks of the first."""
         self.group_mw = np.bincount(group[of_block], blocks.mw)
@@ -63,8 +63,7 @@ class Layout:
         own = np.repeat(examples, blocks.timings[examples])
         levels, first = blocks.levels[own], (np.arange(len(own)) - self.channel[own]) * blocks.levels[own]
         settings = first[:, None] + np.minimum(np.arange(levels.max(initial=1)), levels[:, None] - 1)
-        self.relays = blocks.shedding_of(np.repeat(own, settings.shape[1]), settings.ravel())
-        """A block of each channel at each level."""
+        self.relays = blocks.shedding_of(np.repeat(own, settings.shape[1]), settings.ravel())  # by channel and level
         threshold_hz, pickup_s, rate_hz_s = blocks.settings(own, first)
         self.meters = list(zip(group[own], pickup_s * ~is_timer[own], rate_hz_s, strict=True))
         """Each channel's group, the pickup that the model does not time itself, and its rate of change."""
@@ -92,23 +91,11 @@ class Layout:
         return min(int(np.searchsorted(self.time_s, round(since_s, 6))), len(self.time_s) - 1)
 
 
-def _groups(
-    setup: Setup, events: Sequence[Event], rows: Sequence[Ints], piece: Ints, options: FrequencyModel
-) -> tuple[Ints, Ints]:
-    """The group of each bus, and the bus in the middle of each group."""
-    if len(piece) <= options.groups:
-        return np.arange(len(piece)), np.arange(len(piece))
-    metered_hz, end_s = [], min(setup.simulator.event_s + options.swings_s, setup.simulator.end_s)
+def _swings_hz(setup: Setup, events: Sequence[Event], rows: Sequence[Ints], options: FrequencyModel) -> Floats:
+    """[time, bus] just after some of the losses in each island, with nothing shed."""
+    found, end_s = list[Floats](), min(setup.simulator.event_s + options.swings_s, setup.simulator.end_s)
     for k, point in enumerate(setup.points[: len(setup.study.island) or 1]):
-        own = evenly([event for event in events if event.point == k], options.swing_losses)
-        runs = [(event, Shedding.of(point.grid, Scheme())) for event in own]
-        metered_hz += [
-            run.metered_hz for run in point.simulator.outcomes(runs, Keep(metered=(*rows[k].clip(0),)), end_s)
-        ]
-    swings = np.nan_to_num(np.vstack(metered_hz)).T
-    starts = swings[evenly(np.argsort(swings.sum(axis=1), kind="stable").tolist(), options.groups)]
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # of a cluster that ends up empty
-        group = np.unique(piece * options.groups + kmeans2(swings, starts, minit="matrix")[1], return_inverse=True)[1]
-    members = (np.flatnonzero(group == number) for number in range(group.max() + 1))
-    central = [own[np.linalg.norm(swings[own] - swings[own].mean(axis=0), axis=1).argmin()] for own in members]
-    return group, np.array(central)
+        nothing, keep = Shedding.of(point.grid, Scheme()), Keep(metered=(*rows[k].clip(0),))
+        runs = [(event, nothing) for event in evenly([own for own in events if own.point == k], options.swing_losses)]
+        found += [run.metered_hz for run in point.simulator.outcomes(runs, keep, end_s)]
+    return np.vstack(found)

@@ -1,7 +1,4 @@
-"""Every number that steers the search. None depends on the machine, so a result is the same on any.
-
-benchmarks/search_parts.py takes each optional part out in turn, and shows what it is worth.
-"""
+"""Every number that steers the search, on any machine alike. benchmarks/search_parts.py shows what each part gains."""
 
 from typing import NamedTuple
 

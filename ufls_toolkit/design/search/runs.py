@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from ufls_toolkit.assessment.blocks import OFF, Arming
 from ufls_toolkit.assessment.simulator import Simulator
@@ -17,8 +16,7 @@ from ufls_toolkit.model.case import Flags, Floats
 from ufls_toolkit.model.criteria import Assessment, Criteria
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.simulation.experiment import Outcome
-
-_OUT_OF_REACH_HZ = 1e3
+from ufls_toolkit.simulation.relay_table import OUT_OF_REACH_HZ, opens_above
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +51,7 @@ def exact_run(
 ) -> ExactRun:
     armed, verdict, opened_s = arming.design != OFF, simulator.verdict(outcome), np.full(len(weights), np.inf)
     opened_s[armed] = outcome.opened_s - simulator.event_s
-    cost = float((weights[armed] * outcome.experiment.shedding.mw)[np.isfinite(outcome.opened_s)].sum())
-    cost += outcome.undervoltage_mw
+    cost = (weights[armed] * outcome.experiment.shedding.mw)[opened_s[armed] < np.inf].sum() + outcome.undervoltage_mw
     met = (m for m in verdict.margins if m.unit == "Hz" and not (verdict.failure and m.limit.startswith("settling")))
     margins_hz = [m.margin - options.objective.curve_room_hz * (m.limit in ("nadir", "peak")) for m in met]
     # The last sample of a wide swing may lie anywhere in it, so its last turns must keep the settling band too.
@@ -64,23 +61,23 @@ def exact_run(
     margin_hz = float(min([*margins_hz, *(() if verdict.failure else ends_hz)]))
     violated = tuple(violations(simulator, options.objective, outcome, verdict))
     islands = tuple(_islands(criteria, layout, options, outcome, last))
-    return ExactRun(outcome.experiment.system.event, arming, verdict, cost, opened_s, margin_hz, violated, islands)
+    return ExactRun(
+        outcome.experiment.system.event, arming, verdict, float(cost), opened_s, margin_hz, violated, islands
+    )
 
 
-def _islands(
-    criteria: Criteria, layout: Layout, options: Options, outcome: Outcome, last: Flags
-) -> Iterator[IslandRun]:
-    system, run, nominal_hz = outcome.experiment.system, outcome.envelope, outcome.experiment.system.case.frequency_hz
+def _islands(criteria: Criteria, layout: Layout, options: Options, exact: Outcome, last: Flags) -> Iterator[IslandRun]:
+    system, run, nominal_hz = exact.experiment.system, exact.envelope, exact.experiment.system.case.frequency_hz
     sound_ticks = (len(run.time_s) - 1) * (options.model.sound_share if run.failure else 1)
     known = int(np.searchsorted(layout.ticks, sound_ticks, "right"))
-    ticks, since_s, metered = layout.ticks[:known], run.time_s - run.time_s[0], outcome.metered_hz - nominal_hz
+    ticks, since_s, metered = layout.ticks[:known], run.time_s - run.time_s[0], exact.metered_hz - nominal_hz
 
     def least_in_step(values: Floats) -> Floats:
         return np.minimum.reduceat(values[: ticks[-1] + 1], np.r_[0, ticks[:-1] + 1])
 
     def limits(time_s: Floats) -> Floats:
         """How far the frequency may go down, and up."""
-        upper = criteria.upper.at(time_s) - nominal_hz if criteria.upper else np.full(len(time_s), _OUT_OF_REACH_HZ)
+        upper = criteria.upper.at(time_s) - nominal_hz if criteria.upper else np.full(len(time_s), OUT_OF_REACH_HZ)
         return np.array([nominal_hz - criteria.lower.at(time_s), upper]) - options.objective.curve_room_hz
 
     breaker_s = max(system.study.relay.breaker_s, system.errors.breaker_s)
@@ -102,16 +99,7 @@ def _islands(
         seen = np.full((len(layout.meters), len(hz)), -system.errors.threshold_hz)
         for c, (group, pickup_s, rate_hz_s) in enumerate(layout.meters):
             held = np.maximum(hz[layout.timing.picked_up[c, :known]], hz[layout.timing.committed[:known]])
-            opens_above = _opens_above(metered[:, group], layout.tick_s, pickup_s, rate_hz_s, breaker_s)
-            seen[c, :known] += 0.0 if layout.timing.channels["is_timer"][c] else least_in_step(opens_above) - held
-            seen[c, known * groups[group] :] += _OUT_OF_REACH_HZ * bool(rate_hz_s or not groups[group])
+            highest_hz = opens_above(metered[:, group], layout.tick_s, pickup_s, rate_hz_s, breaker_s)
+            seen[c, :known] += 0.0 if layout.timing.channels["is_timer"][c] else least_in_step(highest_hz) - held
+            seen[c, known * groups[group] :] += OUT_OF_REACH_HZ * bool(rate_hz_s or not groups[group])
         yield IslandRun(buses, layout.time_s[known - 1], hz, seen, room)
-
-
-def _opens_above(hz: Floats, tick_s: float, pickup_s: float, rate_hz_s: float, breaker_s: float) -> Floats:
-    """At each tick, the threshold above which a breaker with this timing would open then."""
-    if rate_hz_s:
-        hz = np.where(np.diff(hz, prepend=hz[0]) <= -rate_hz_s * tick_s, hz, _OUT_OF_REACH_HZ)
-    pickup, breaker = round(pickup_s / tick_s), round(breaker_s / tick_s)
-    highest = maximum_filter1d(hz, pickup + 1, origin=pickup // 2, mode="nearest")
-    return np.r_[np.zeros(breaker), highest][: len(hz)]

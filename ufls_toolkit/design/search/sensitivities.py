@@ -22,8 +22,7 @@ from ufls_toolkit.model.notes import evenly
 from ufls_toolkit.simulation.adjoint import Probe, sensitivities
 from ufls_toolkit.simulation.experiment import Keep, Outcome
 
-Place = tuple[int, Quantity, int]
-"""The operating point, and the place of a violation at it."""
+Place = tuple[int, Quantity, int]  # the operating point, and the place of a violation at it
 
 
 class BlockEffects:
@@ -32,6 +31,7 @@ class BlockEffects:
     def __init__(self, problem: Problem) -> None:
         self._setup, self.layout, self._options = problem.setup, problem.layout, problem.options.sensitivities
         net_mw = problem.blocks.case.net_demand().real[problem.blocks.load] * problem.blocks.fraction
+        self._block_mw = problem.blocks.mw
         self._relief = self._usual_relief = problem.options.model.relief * net_mw
         self._linearised_at: Arming | None = None
         self._effects: dict[Place, Floats] = {}  # of each block; positive helps
@@ -48,7 +48,7 @@ class BlockEffects:
 
     def _update_relief(self, problem: Problem, centre: Candidate) -> None:
         """Unless the design has hardly moved. A load's relief goes with its effect on the final frequency."""
-        options, last, armed_mw = self._options, self._linearised_at, self._setup.joint_blocks.mw @ centre.arming.scale
+        options, last, armed_mw = self._options, self._linearised_at, self._block_mw @ centre.arming.scale
         if last and problem.distance_mw(centre.arming, last) <= options.stale_share * armed_mw:
             return
         whole = [run for run in centre.runs if run.cost and not (run.assessment.failure or run.event.point)]
@@ -80,19 +80,14 @@ class BlockEffects:
 
     def _of_runs(self, runs: Sequence[tuple[ExactRun, Ints | Violation]]) -> list[Floats]:
         """The effect of each block on what is probed in each run, which is made again for that."""
-        setup, times_s = self._setup, [0.0]
+        setup, times_s, asked = self._setup, [0.0], []
         while times_s[-1] < setup.criteria.duration_s:
             times_s.append(times_s[-1] + self._options.snapshot_s * max(times_s[-1], 1.0))
-        keep, asked = (
-            Keep(snapshots_s=tuple(setup.simulator.event_s + since_s for since_s in times_s), strides=True),
-            [],
-        )
+        keep = Keep(snapshots_s=tuple(np.add(times_s, setup.simulator.event_s).tolist()), strides=True)
         for run, of in runs:
-            blocks = setup.shared_blocks[run.event.point]
-            size = blocks.fraction / self.layout.size[run.event.point]
-            asked.append(
-                Asked(run.event, blocks.shedding(*run.arming), partial(_effect, self._options, of, blocks.load, size))
-            )
+            blocks, size = setup.shared_blocks[run.event.point], self.layout.size[run.event.point]
+            read = partial(_effect, self._options, of, blocks.load, blocks.fraction / size)
+            asked.append(Asked(run.event, blocks.shedding(*run.arming), read))
         return setup.read(asked, lambda _: keep)
 
     def _constraints(self, run: ExactRun) -> dict[Place, Constraint]:
@@ -106,9 +101,7 @@ class BlockEffects:
             block_mw = setup.simulator.system(run.event).errors.block_mw * layout.size[run.event.point]
             tripped = (run.opened_s <= layout.time_s[until]) * run.arming.scale * block_mw
             if needed is None:
-                even_effect = (
-                    max(abs(run.event.lost_mw), 1.0) * np.abs(effect).sum() / self._setup.joint_blocks.mw.sum()
-                )
+                even_effect = max(abs(run.event.lost_mw), 1.0) * np.abs(effect).sum() / self._block_mw.sum()
                 earliness = (1 - own.since_s / setup.criteria.duration_s) ** 2
                 step = np.interp(earliness, [0, 1], options.collapse_step)
                 needed = float(step * max(np.abs(effect) @ tripped, options.least_effect * even_effect))
@@ -123,19 +116,16 @@ def _effect(
     options: Sensitivities, of: Ints | Violation, loads: Ints, size: Floats, simulator: Simulator, outcome: Outcome
 ) -> Floats:
     """Of blocks of these loads on the last frequency of some buses, or on a violation."""
-    event_s, end_s = simulator.event_s, simulator.end_s
+    event_s, last_s = simulator.event_s, None
     if isinstance(of, Violation):
         outcome = outcome.until(event_s + of.since_s * (options.before_collapse if of.miss_pu is None else 1.0))
         if len(outcome.snapshots.time_s) < 2:
             return 0 * size
         (quantity, row), sign = of.place, 1.0 if of.place[0] == "low voltage" else -1.0
         probe = Probe.angle(outcome, row) if quantity == "angle" else Probe.voltage(outcome, row, sign)
-        end_s = probe.time_s
+        last_s = event_s + options.last_opening * (probe.time_s - event_s)
     else:
-        probe = Probe.frequency(simulator.grid, of, end_s)
-    first_s = min(outcome.opened_s.min(initial=np.inf), (event_s + end_s) / 2)
-    last_s = (
-        event_s + options.last_opening * (end_s - event_s) if isinstance(of, Violation) else first_s + options.swing_s
-    )
-    found = sensitivities(outcome, [probe], *options.adjoint_step)
-    return size * found.mean(loads, np.linspace(first_s, last_s, options.openings))[0]
+        probe = Probe.frequency(simulator.grid, of, simulator.end_s)
+    first_s = min(outcome.opened_s.min(initial=np.inf), (event_s + probe.time_s) / 2)
+    times_s = np.linspace(first_s, last_s or first_s + options.swing_s, options.openings)
+    return size * sensitivities(outcome, [probe], *options.adjoint_step).mean(loads, times_s)[0]

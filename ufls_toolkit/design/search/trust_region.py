@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from ufls_toolkit.assessment.blocks import Arming
+from ufls_toolkit.assessment.blocks import Arming, Design
 from ufls_toolkit.assessment.clock import Clock
 from ufls_toolkit.design.problem import Candidate, Problem
 from ufls_toolkit.design.search.frequency_model import Surrogate
@@ -23,7 +24,6 @@ from ufls_toolkit.design.search.kernel.merit import CompiledModel
 from ufls_toolkit.design.search.options import Annealing
 from ufls_toolkit.design.search.sensitivities import BlockEffects
 from ufls_toolkit.model.notes import Progress
-from ufls_toolkit.simulation.kernel.cache import is_compiled
 from ufls_toolkit.simulation.simulator import threads
 
 Minimiser = Callable[[Surrogate, float, int, int], list[Arming]]
@@ -34,24 +34,17 @@ def annealed(model: Surrogate, radius_mw: float, count: int, seed: int) -> list[
     """The best designs of some chains of simulated annealing."""
     options, usable, setup = model.problem.options.annealing, model.compiled.choices.usable, model.problem.setup
     heat = float(max(model.centre.objective, np.median(model.problem.blocks.cost[usable])) / len(usable) ** 1.5)
-    chains, moves = (
-        int(np.clip(count, *options.chains)),
-        min(round(options.moves * len(usable) ** 0.5), options.most_moves),
-    )
-    heats = [heat * options.heats[(seed + k) % len(options.heats)] for k in range(chains)]
-    steerings = [(seed * chains + k, moves, radius_mw, own) for k, own in enumerate(heats)]
+    chains, heats = int(np.clip(count, *options.chains)), cycle(np.roll(options.heats, -seed).tolist())
+    moves = min(round(options.moves * len(usable) ** 0.5), options.most_moves)
+    steerings = [(seed * chains + k, moves, radius_mw, heat * next(heats)) for k in range(chains)]
     found = setup.work.map(setup.simulator, partial(_chains, model.compiled, options), steerings)
-    return [arming for _, arming in sorted(found, key=lambda pair: pair[0])[:count]]
+    return [Arming.of(design) for _, design in sorted(found, key=lambda pair: pair[0])[:count]]
 
 
-def _chains(
-    model: CompiledModel, options: Annealing, _: object, steerings: Sequence[Any]
-) -> Iterator[tuple[float, Arming]]:
-    def chain(steering: Any) -> tuple[float, Arming]:
+def _chains(model: CompiledModel, options: Annealing, _: object, steerings: Sequence[Any]) -> Iterator[Any]:
+    def chain(steering: Any) -> tuple[float, Design]:
         designs = np.tile(model.choices.blocks["centre"], (3, 1))
-        return anneal(model, options, model.scratch(), designs, np.ones(designs.shape[1]), steering), Arming.of(
-            designs[0]
-        )
+        return anneal(model, options, model.scratch(), designs, np.ones(designs.shape[1]), steering), designs[0]
 
     with ThreadPoolExecutor(threads()) as pool:
         yield from pool.map(chain, steerings)
@@ -81,8 +74,6 @@ class TrustRegion:
         """The best design met on the way from this one. The clock ends the way, though not before its first step."""
         if not (effort and problem.usable.any() and best.merit and any(run.islands for run in best.runs)):
             return best
-        if not is_compiled(anneal):
-            self.progress("compiling the search; this takes up to half a minute, once")
         if not (self.effects and self.effects.layout is problem.layout):
             self.effects = BlockEffects(problem)
         options, block_mw, is_few = problem.options.trust_region, problem.blocks.mw, problem.has_few_losses

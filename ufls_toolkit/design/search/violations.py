@@ -28,9 +28,9 @@ class Violation(NamedTuple):
 def violations(simulator: Simulator, prices: Objective, outcome: Outcome, verdict: Assessment) -> Iterator[Violation]:
     """Of two runs that end early, the one that lasts longer weighs less."""
     grid, run, duration_s = simulator.grid, outcome.envelope, simulator.criteria.duration_s
-    place: tuple[Quantity, int]
+    place: tuple[Quantity, int] = "frequency", 0
     if failure := verdict.failure:
-        since_s, place = failure.time_s - simulator.event_s, ("frequency", 0)
+        since_s = failure.time_s - simulator.event_s
         if failure.kind == FailureKind.LOSS_OF_SYNCHRONISM:
             place = "angle", grid.unit_names.index(failure.unit)
         elif failure.kind == FailureKind.VOLTAGE_COLLAPSE:

@@ -102,18 +102,14 @@ def _put_in_order(choices: Choices, design: Ints) -> None:
         before = choices.blocks[b].previous
         if design[b] != OFF and before >= 0:
             short = max(design[before] % levels + choices.gap - design[b] % levels, 0)
-            fits = (
-                design[before] != OFF and design[b] % levels + short < levels and not (short and choices.has_few_steps)
-            )
-            design[b] = design[b] + short if fits else OFF
+            fits = design[before] != OFF and design[b] % levels + short < levels
+            design[b] = design[b] + short if fits and not (short and choices.has_few_steps) else OFF
 
 
 @entry_point
-def anneal(
-    model: CompiledModel, odds: Annealing, scratch: Scratch, designs: Ints, ones: Floats, steering: Any
-) -> float:
+def anneal(model: CompiledModel, odds: Annealing, scratch: Scratch, designs: Ints, ones: Floats, how: Any) -> float:
     """`designs` are the best, the present and a trial, all at first the centre. Returns the merit of the best."""
-    (seed, moves, radius_mw, heat), choices = steering, model.choices
+    (seed, moves, radius_mw, heat), choices = how, model.choices
     np.random.seed(seed)
     present, least = merit_terms(model, scratch, designs[1], ones, np.inf, False)
     for done in range(moves):

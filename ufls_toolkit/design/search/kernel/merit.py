@@ -25,11 +25,8 @@ class CompiledModel(NamedTuple):
 
     def scratch(self) -> Scratch:
         """Working room for one thread."""
-        choices, (channels, levels), (steps, pools) = (
-            self.choices,
-            self.choices.step_of.shape,
-            self.timing.lag_share.shape,
-        )
+        choices, (steps, pools) = self.choices, self.timing.lag_share.shape
+        channels, levels = choices.step_of.shape
         ladder = np.zeros((channels, levels + 1, choices.features.shape[1]))
         hz, relays, output, results = (lanes_array(*shape) for shape in ([steps], [channels, 4], [pools], [3]))
         steps_used = np.zeros((len(choices.most_steps), choices.step_of.max() + 1), bool)
