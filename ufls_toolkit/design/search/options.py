@@ -84,7 +84,7 @@ class Annealing(NamedTuple):
     other_timing: float = 0.3  # and that a shift changes the timing
     largest_share: float = 0.125  # of the blocks, in one move
     most_compared: float = 24.0  # by their sensitivities, for one block of a move; 1 takes any
-    moves: int = 450  # of a chain, times the root of the number of blocks,
+    moves: int = 600  # of a chain, times the root of the number of blocks,
     most_moves: int = 8_000
     chains: tuple[int, int] = (2, 8)  # the fewest and the most
     heats: tuple[float, ...] = (0.6, 3.0)  # of each chain in turn, times the cost over the blocks to the power of 1.5
