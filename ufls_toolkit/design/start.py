@@ -80,7 +80,24 @@ def from_nothing(search: RobustSearch) -> tuple[Attempt, Search]:
     sizes = (optimum.variables, optimum.binaries, sum(epoch.iterations for epoch in optimum.epochs))
     untuned_mw = float(blocks.mw[optimum.design != OFF].sum())
     how = Search("collocation", engine or "", solver.form, optimum.epochs, *sizes, untuned_mw)
-    return search.widest(Arming.of(optimum.design)), replace(how, optimised=optimum.optimised)
+    return _from_optimum(search, Arming.of(optimum.design)), replace(how, optimised=optimum.optimised)
+
+
+def _from_optimum(search: RobustSearch, start: Arming) -> Attempt:
+    """The optimum for one loss can lead a planning study to the wrong loads, so a search from nothing may replace it."""
+    if search.setup.study.planning:
+        with search.clock.interruptible():
+            best = search.search.solve(search.problem, start)
+            if best.passed and best.merit and not search.clock.is_up():
+                other = search.search.solve(search.problem, Arming.of(search.problem.blocks.nothing()))
+                if other.passed and other.merit < best.merit:
+                    text = f"A second search, from nothing armed, did {1 - other.merit / best.merit:.1%} better"
+                    search.setup.notes.append(
+                        Note(f"{text} than that from collocation, and the design went on from it.")
+                    )
+                    best = other
+            return search.widest(best, effort=0.0)
+    return search.widest(start)
 
 
 def _collocation(search: RobustSearch, grid: Grid, event: Event, engine: Engine) -> Optimum:

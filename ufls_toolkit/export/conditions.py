@@ -34,6 +34,11 @@ def conditions_of(result: Result) -> tuple[Condition, ...]:
 
     of_feeders = _of_feeders(result.programme.staging, len(result.points)) if result.programme else ()
     found = [*everywhere(_uncovered), *_measures(result), *everywhere(_of_the_grid), *of_feeders]
+    if islands := [island.name for island in result.study.island]:
+        text = (
+            f"Only {some(islands)} is covered" if not islands[1:] else f"Only {some(islands)} are covered, each alone"
+        )
+        found.append(Condition("islands", f"{text}, with all ties opening at once. Any other split is not."))
     if not result.coverage and not result.obstacles:
         found.append(_LISTED)
     return tuple(found)
