@@ -84,7 +84,7 @@ def from_nothing(search: RobustSearch) -> tuple[Attempt, Search]:
 
 
 def _from_optimum(search: RobustSearch, start: Arming) -> Attempt:
-    """The optimum for one loss can lead a planning study to the wrong loads, so a search from nothing may replace it."""
+    """The optimum for one loss can lead a planning study to the wrong loads, so a search from nothing may win."""
     if search.setup.study.planning:
         with search.clock.interruptible():
             best = search.search.solve(search.problem, start)
