@@ -132,7 +132,9 @@ def _spread(candidates: Sequence[Proposal], most: int) -> list[Proposal]:
 
 
 def _is_near(one: Proposal, other: Proposal) -> bool:
-    return np.count_nonzero(one.inside & other.inside) >= _SAME_OVERLAP * np.count_nonzero(one.inside | other.inside)
+    return bool(
+        np.count_nonzero(one.inside & other.inside) >= _SAME_OVERLAP * np.count_nonzero(one.inside | other.inside)
+    )
 
 
 def _named(name: str, inside: Flags, case: Case) -> Island:
