@@ -69,6 +69,17 @@ def test_a_table_that_is_kept_is_no_pass_where_the_dynamics_fail_and_the_proof_a
     assert (totals(result.programme.staging.stages) <= [0.2, 0.3]).all()
 
 
+def test_the_proof_of_an_island_adds_changes_inside_it_and_the_bands_are_those_of_all_feeders(tmp_path):
+    study = study_in(tmp_path, 0.45)
+    result = ufls.design_scheme(CASE, study=ufls.Study(**study.model_dump() | {"island": [{"buses": [1, 2, 3]}]}))
+    found = totals(result.programme.staging.stages)
+    assert result.passed and (found >= [0.04, 0.08]).all() and (found <= [0.2, 0.3]).all()
+    assert len(result.points) > 2 and all(len(point.result.case.buses) == 3 for point in result.points)
+    assert {block.bus for block in result.scheme.blocks} == {2, 3} and result.programme.for_the_proof
+    ufls.save_result(result, tmp_path / "out")
+    assert len(pd.read_csv(tmp_path / "out/feeders.csv")) == 60
+
+
 def test_where_the_bands_allow_too_little_it_fails_and_adds_no_changes(tmp_path):
     result = ufls.design_scheme(CASE, study=study_in(tmp_path, 0.45))
     assert not result.passed and not result.programme.for_the_proof

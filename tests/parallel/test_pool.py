@@ -5,11 +5,12 @@ import subprocess
 import sys
 
 import pytest
+import threadpoolctl
 from adapt_cases import Cluster
 
 from ufls_toolkit.model.errors import InputError, SolverError
 from ufls_toolkit.parallel import pool as pools
-from ufls_toolkit.parallel.pool import open_pool
+from ufls_toolkit.parallel.pool import one_thread, open_pool
 
 SCRIPT = """
 from ufls_toolkit.parallel.pool import open_pool
@@ -80,3 +81,20 @@ def test_a_port_with_no_scheduler(monkeypatch):
             pass
         with pytest.raises(InputError, match="not both"), open_pool(2, address):
             pass
+
+
+def test_blas_is_held_for_each_task_and_looked_for_again_only_after_an_import(monkeypatch):
+    for _ in range(2):  # the first makes imports of its own
+        with one_thread():
+            pass
+    seen, searches = threadpoolctl.ThreadpoolController(), []
+    with seen.limit(limits=2):
+        monkeypatch.setattr(threadpoolctl, "ThreadpoolController", lambda: searches.append(1) or seen)
+        before = seen.info()
+        with one_thread():
+            assert {library["num_threads"] for library in seen.info()} == {1}
+        assert seen.info() == before
+        assert not searches
+        monkeypatch.setitem(sys.modules, "newly_imported", sys)
+        with one_thread():
+            assert searches == [1]
