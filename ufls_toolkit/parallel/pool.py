@@ -6,6 +6,7 @@ import contextlib
 import logging
 import pickle
 import queue
+import sys
 import threading
 import time
 import uuid
@@ -13,6 +14,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from ufls_toolkit.model.errors import InputError, SolverError, UflsError
@@ -36,13 +38,20 @@ class ClusterLost(SolverError):
     """The pool can do no more."""
 
 
+@lru_cache(maxsize=1)
+def _libraries(_modules: int) -> Any:
+    """The search for them can cost more than a short task, so it is repeated only when an import may have added one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread, so that sums come out the same in every process."""
     import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
-    from threadpoolctl import threadpool_limits
 
-    with _one_at_a_time, threadpool_limits(1):
+    with _one_at_a_time, _libraries(len(sys.modules)).limit(limits=1):
         yield
 
 
