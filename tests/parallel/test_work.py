@@ -91,6 +91,14 @@ def test_a_study_that_was_cut_off_resumes_with_the_same_result_and_few_runs(alon
     assert not (tmp_path / "out" / JOURNAL_FILE).exists()
 
 
+def test_only_the_progress_of_an_earlier_run_is_told_as_resuming(tmp_path):
+    told = []
+    for expected in (0, 1):
+        with open_work(1, None, tmp_path, told.append) as work:
+            assert [work.once(lambda: 7, "the same call") for _ in range(2)] == [7, 7]
+        assert sum("resuming" in message for message in told) == expected
+
+
 def test_bad_input_leaves_no_folder(tmp_path):
     with pytest.raises(ufls.InputError):
         ufls.design_scheme(ring(8), trip="99", progress_folder=tmp_path / "a/b")

@@ -85,6 +85,7 @@ class Journal:
         self.is_new = not self._path.exists()
         self._database: sqlite3.Connection | None = None
         self._is_broken = self._has_resumed = False
+        self._kept: set[str] = set()  # by this run: to recall one of them is not to resume
 
     def _run(self, statement: str, *values: object) -> Any:
         if self._is_broken:
@@ -116,12 +117,13 @@ class Journal:
             found: list[Any] = _PlainValues(io.BytesIO(zlib.decompress(row[0]))).load()
         except Exception:  # a damaged pickle can raise anything
             return None
-        if not self._has_resumed:
+        if not self._has_resumed and key not in self._kept:
             self._has_resumed = True
             self._progress(f"resuming from the progress saved in {self._path}")
         return found
 
     def keep(self, key: str, outcomes: list[Any]) -> None:
+        self._kept.add(key)
         packed = zlib.compress(pickle.dumps(outcomes), 1)
         self._run("INSERT OR REPLACE INTO outcome VALUES (?, ?)", _code() + key.encode(), packed)
 
