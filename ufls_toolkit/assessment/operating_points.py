@@ -154,7 +154,8 @@ def joint_result(points: Sequence[PointResult], measures: Sequence[Measure] = ()
         )
     if islands := [own.result for own in points[1 : len(joint.study.island)] if own.result]:
         blocks = {block for own in (joint, *islands) for block in own.scheme.blocks}
-        case = joined([joint.case, *(own.case for own in islands)])
+        name = ", ".join([joint.case.name, *(island.name for island in joint.study.island[1:])])
+        case = replace(joined([joint.case, *(own.case for own in islands)]), name=name)
         joint = replace(joint, case=case, scheme=replace(joint.scheme, blocks=tuple(sorted(blocks))))
     return replace(joint, points=tuple(points))
 

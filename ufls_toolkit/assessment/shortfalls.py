@@ -34,7 +34,8 @@ def _of_contingencies(contingencies: Sequence[Contingency]) -> Iterator[Shortfal
         text += f", and {some(names[1:])}" * bool(names[1:])
         yield Shortfall(text, all(own.assessment.undecided for own in failing))
     if contingencies and (top := contingencies[0]).beyond:
-        yield Shortfall(f"the {top.event.label} at the top of the range is {top.reason}, so no scheme covers the range")
+        loss = top.event.label if top.event.deficit and not top.event.injections else f"loss of {top.event.label}"
+        yield Shortfall(f"the {loss} at the top of the range is {top.reason}, so no scheme covers the range")
 
 
 def _of_draws(planning: Planning, fresh: Fresh) -> Iterator[Shortfall]:

@@ -13,7 +13,7 @@ from ufls_toolkit.cli.screen import ONE_ROW, THREE_ROWS, Line, Need, fit
 from ufls_toolkit.export.contingencies import outcome_of
 from ufls_toolkit.export.headline import Headline, headline
 from ufls_toolkit.export.point_summary import PointSummary, point_summaries
-from ufls_toolkit.export.points import Located, all_contingencies, point_results, worst_anywhere_first
+from ufls_toolkit.export.points import Located, all_contingencies, point_results, settings_place, worst_anywhere_first
 from ufls_toolkit.export.programme_summary import changes_text, is_designed, table_text
 from ufls_toolkit.export.yardsticks import baseline_of, foresight_text, saving_text
 from ufls_toolkit.model.coverage import Coverage, Fresh
@@ -111,7 +111,7 @@ def _armed(result: Result) -> str:
     elif result.search and not (result.passed or result.conditional or result.undecided):
         armed = f"no scheme was found that passes; the closest has {armed}"
     if result.points[1:]:
-        armed += f" at {result.points[0].name}"
+        armed += f" {settings_place(result)}"
     if (result.coverage or result.points[1:]) and (each := all_contingencies(result)):
         passed, where = sum(one.contingency.passed for one in each), " at all points" * bool(result.points[1:])
         return f"{sentence(armed)} Contingencies{where}: {passed} of {len(each)} pass. The worst:"

@@ -21,6 +21,7 @@ from ufls_toolkit.validation.andes.mapping import SHARED, plan
 
 _MOST_MEASURES = 5  # one of each kind
 _EXAMPLES = 3
+_MOST_ABOVE = 8  # losses above the range that are named; an island that imports much has many
 
 _LISTED = Condition("listed", "Only the listed losses are covered, on exact data; --study planning covers more.")
 
@@ -110,7 +111,7 @@ def _above_range(coverage: Coverage) -> Iterator[Condition]:
     if events := coverage.above_range:
         text = f"Too large for the {100 * coverage.asked.imbalance:g} % studied, so not covered: the loss of "
         topic = f"above the range: {sorted(event.label for event in events)}"
-        yield Condition(topic, f"{text}{', '.join(_losses(events))}.", max(event.lost_mw for event in events))
+        yield Condition(topic, f"{text}{some(_losses(events), _MOST_ABOVE)}.", max(event.lost_mw for event in events))
 
 
 def _growing_swing(result: Result) -> Iterator[Condition]:

@@ -30,6 +30,11 @@ def point_results(result: Result) -> list[tuple[str, Result]]:
     return [(point.name, point.result) for point in result.points if point.result] or [("", result)]
 
 
+def settings_place(result: Result) -> str:
+    """Where the MW of the settings of a study with several points are counted."""
+    return "in all islands" if result.study.island[1:] else f"at {result.points[0].name}"
+
+
 def all_contingencies(result: Result) -> list[Located]:
     """Point by point."""
     return [Located(name, own, each) for name, own in point_results(result) for each in own.contingencies]

@@ -10,7 +10,7 @@ from typing import Any
 from ufls_toolkit.export.contingencies import loss_name, outcome_of, worst_first
 from ufls_toolkit.export.headline import headline
 from ufls_toolkit.export.point_summary import Within
-from ufls_toolkit.export.points import point_results, replayed_everywhere, worst_anywhere_first
+from ufls_toolkit.export.points import point_results, replayed_everywhere, settings_place, worst_anywhere_first
 from ufls_toolkit.export.relay_records import export_notes
 from ufls_toolkit.export.settings import settings_csv
 from ufls_toolkit.export.steps import steps_of
@@ -30,6 +30,7 @@ from ufls_toolkit.report.page import render_page
 from ufls_toolkit.report.points import points_context
 from ufls_toolkit.scenario.backfeed import backfeed_mw
 
+_MOST_VALUES = 30
 _MOST_ASIDE = 15
 _MOST_STEPS = 15  # a scheme with more different settings is shown in bands
 MOST_ROWS = 500
@@ -68,6 +69,7 @@ def render_report(result: Result, plotly_src: str | None = None, within: Within 
         bands=bands(result.scheme.blocks) if len(steps) > _MOST_STEPS else None,
         contingencies=contingencies,
         loss_name=loss_name,
+        settings_place=settings_place,
         outcome_of=outcome_of,
         worst=worst and worst.contingency,
         worst_at=worst,
@@ -116,12 +118,19 @@ def _by_stage(blocks: tuple[Block, ...]) -> list[tuple[int, list[Block]]]:
     return sorted(stages.items())
 
 
+def _value_text(value: Any) -> str:
+    """A long list, such as an island's buses, is cut short. result.json has all of it."""
+    if isinstance(value, list) and len(value) > _MOST_VALUES:
+        return f"[{some(value, _MOST_VALUES)}]"
+    return json.dumps(value, ensure_ascii=False)
+
+
 def _study_rows(study: Study) -> list[tuple[str, str]]:
     """Every setting as the study file spells it. The criteria, as they were resolved, and the measures have their
     own tables."""
 
     def spelled(section: dict[str, Any]) -> str:
-        pairs = ((key, json.dumps(value, ensure_ascii=False)) for key, value in section.items())
+        pairs = ((key, _value_text(value)) for key, value in section.items())
         return ", ".join(
             f"{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{text}" for key, text in pairs if text not in ('""', "[]")
         )
