@@ -78,4 +78,4 @@ def test_measures_after_which_a_contingency_fails_are_taken_back_and_not_tried_a
     loop = RobustSearch(finder, working_set, Clock(), silent)
     made = loop.rounds(Arming.of(setup.blocks.nothing()))
     assert finder.offers > 1 and made.check.is_fresh and made.measures == finder.places == {}
-    assert [remedy.kind for remedy in finder._remedies] == ["limiter", "capacitor tripping", "slip tripping"]
+    assert {remedy.kind for remedy in finder._remedies} == {"limiter", "capacitor tripping", "slip tripping"}

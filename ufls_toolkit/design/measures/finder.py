@@ -79,7 +79,7 @@ class Finder:
         places, trials = self.places, self.setup.trials(scheme, list(dict.fromkeys([*events, *self._probed])))
         passing = [trial.event for trial in trials if _is_sound(trial)]
         reasons: dict[str, str] = {}
-        for kind in reversed([remedy.kind for remedy in REMEDIES]):
+        for kind in reversed(dict.fromkeys(remedy.kind for remedy in REMEDIES)):
             others = {key: measure for key, measure in places.items() if key[0] != kind}
             if len(others) == len(places):
                 continue

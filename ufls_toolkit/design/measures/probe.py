@@ -141,7 +141,7 @@ class Probe:
         ailing = sum(bool(run.violations) for run in start.runs)
         self._progress(f"trying {remedy.kind} on {ailing} losses that fail in voltage or angle")
         tried: list[tuple[_Tried, Places]] = []
-        for variant in remedy.variants(self._setup):
+        for variant in remedy.variants(self._setup, start.places, start.runs):
             if new := {key: measure for key, measure in variant.items() if start.places.get(key) != measure}:
                 tried.append((self._tried(start.places | new, scheme, events), new))
                 if tried[-1][0].score <= (1 - _MOST_OF_THE_GAIN) * start.score:

@@ -50,21 +50,21 @@ _ABOVE_START_PU = 0.01  # the least that a capacitor's bus must rise before it t
 
 
 class Remedy(NamedTuple):
-    """`need` ranks the places of a variant, from the runs without it and with it. It leaves out those at which the
-    variant did nothing."""
+    """`variants` may go by the measures so far, and the runs with them. `need` ranks the places of a variant, from the
+    runs without it and with it. It leaves out those at which the variant did nothing."""
 
     kind: Kind
     mends: tuple[Quantity, ...]
-    variants: Callable[[Setup], Iterator[Places]]
+    variants: Callable[[Setup, Places, Runs], Iterator[Places]]
     need: Callable[[Setup, Places, Runs, Runs], dict[str, float]]
-    is_harmless: bool = False  # it acts only on a unit that is about to slip, so a longer list costs nothing
+    is_harmless: bool = False  # a longer list costs nothing: it acts only on a unit about to slip, or adds no place
 
 
 def _at(kind: Kind, place: str, **settings: Any) -> tuple[tuple[Kind, str], Measure]:
     return (kind, place), Measure(kind=kind, at=place, **settings)
 
 
-def _limiters(setup: Setup) -> Iterator[Places]:
+def _limiters(setup: Setup, *_: object) -> Iterator[Places]:
     units = zip(setup.grid.unit_names, setup.grid.wiring.generators, strict=True)
     yield dict(_at("limiter", name) for name, u in units if Role.EXCITER in u.devices and Role.LIMITER not in u.devices)
 
@@ -74,7 +74,7 @@ def _limiter_need(setup: Setup, _: Places, before: Runs, after: Runs) -> dict[st
     return {setup.grid.unit_names[row]: highest_deg[row] for row in np.flatnonzero(highest_deg > _LIMITER_ACTS_DEG)}
 
 
-def _slip_trips(setup: Setup) -> Iterator[Places]:
+def _slip_trips(setup: Setup, *_: object) -> Iterator[Places]:
     grid = setup.grid
     small = (row for row in grid.machines if grid.rating[row] * setup.case.base_mva <= SLIPPING_SHARE * grid.units_mva)
     yield dict(_at("slip tripping", grid.unit_names[row]) for row in small)
@@ -89,7 +89,7 @@ def _slip_need(setup: Setup, _: Places, __: Runs, after: Runs) -> dict[str, floa
     return near | _tripped(after)
 
 
-def _capacitor_trips(setup: Setup) -> Iterator[Places]:
+def _capacitor_trips(setup: Setup, *_: object) -> Iterator[Places]:
     case = as_capacitors(setup.case)
     own = case.shunts[case.shunts["b_mvar"] > 0]
     start_pu = case.buses["vm_pu"].to_numpy()[case.rows_of(own["bus"])]
@@ -106,12 +106,34 @@ def _capacitor_trips(setup: Setup) -> Iterator[Places]:
 def _capacitor_need(setup: Setup, places: Places, before: Runs, after: Runs) -> dict[str, float]:
     """Those that trip most often; or, of those that go with the load, the ones whose bus ends highest."""
     if not any(measure.with_load for measure in places.values()):
-        return {name.removeprefix("shunt "): count for name, count in _tripped(after).items() if " " in name}
+        return _shunt_trips(after)
     shunts, highest_pu = as_capacitors(setup.case).shunts, np.nanmax([run.final_v for run in before], axis=0)
     return dict(zip(labels(shunts), highest_pu[setup.case.rows_of(shunts["bus"])].tolist(), strict=True))
 
 
-def _undervoltage_shedding(setup: Setup) -> Iterator[Places]:
+def _capacitors_spared(_: Setup, places: Places, runs: Runs) -> Iterator[Places]:
+    """Capacitors that trip together on the crest of a swing leave a sag. Those that did get the mildest setting."""
+    tripped, mildest_pu = _sagging_trips(runs), max(_OVERVOLTAGE_PU)
+    yield {
+        key: measure.model_copy(update={"overvoltage_pu": max(measure.overvoltage_pu, mildest_pu)})
+        for key, measure in places.items()
+        if measure.overvoltage_pu and key[1] in tripped
+    }
+
+
+def _spared_need(_: Setup, __: Places, before: Runs, ___: Runs) -> dict[str, float]:
+    return _sagging_trips(before)
+
+
+def _sagging_trips(runs: Runs) -> dict[str, float]:
+    return _shunt_trips([run for run in runs if any(own.place[0] == "low voltage" for own in run.violations)])
+
+
+def _shunt_trips(runs: Runs) -> dict[str, float]:
+    return {name.removeprefix("shunt "): count for name, count in _tripped(runs).items() if " " in name}
+
+
+def _undervoltage_shedding(setup: Setup, *_: object) -> Iterator[Places]:
     """A threshold lies at most half way from a load's least voltage up to its initial one."""
     grid, rows, names = setup.grid, np.unique(setup.blocks.load), labels(setup.case.loads)
     buses = grid.load_bus[rows]
@@ -146,6 +168,7 @@ def _tripped(runs: Runs) -> dict[str, float]:
 REMEDIES = (  # those that cost no customer anything come first
     Remedy("limiter", ("angle", "swing"), _limiters, _limiter_need, is_harmless=True),
     Remedy("capacitor tripping", ("high voltage", "angle", "swing"), _capacitor_trips, _capacitor_need),
+    Remedy("capacitor tripping", ("low voltage",), _capacitors_spared, _spared_need, is_harmless=True),
     Remedy("slip tripping", ("angle", "swing", "low voltage"), _slip_trips, _slip_need, is_harmless=True),
     Remedy("undervoltage shedding", ("low voltage", "angle", "swing"), _undervoltage_shedding, _undervoltage_need),
 )
