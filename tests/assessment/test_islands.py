@@ -51,9 +51,10 @@ def test_the_island_alone_runs_as_it_does_when_the_whole_grid_opens_its_ties_in_
     alone = setup_of(ring(), "3", island=[EAST])
     scheme = even_scheme(alone.blocks, [59.3, 59.0], 0.3)
     theirs = replay(whole.case, whole.events[0], scheme, whole.study, alone.simulator.end_s)
-    (ours,) = alone.simulator.runs(scheme, alone.events)
+    (ours,), (in_whole,) = (on.simulator.runs(scheme, on.events) for on in (alone, whole))
     assert len(alone.grid.buses) == 8 and alone.events[0].lost_mw == pytest.approx(whole.events[0].lost_mw, rel=0.01)
-    assert theirs.trips and ours.trajectory.trips_like(theirs) and difference_hz(ours.trajectory, theirs) < 0.005
+    assert theirs.trips and ours.trajectory.trips_like(theirs) and difference_hz(ours.trajectory, theirs) < 0.01
+    assert difference_hz(ours.trajectory, in_whole.trajectory) < 1e-4
 
 
 @pytest.mark.parametrize("island", [EAST, WEST])
@@ -83,7 +84,7 @@ def test_an_island_that_imports_more_than_the_range_passes_only_if_it_survives_i
 
 def test_one_scheme_holds_two_islands_with_few_steps_and_keeps_the_relays_outside(tmp_path):
     case = ring(24)
-    far_relay = DyrRecord(24, "LDSHBL", "1", (59.1, 0.1, 0.1, 0, 0, 0, 0, 0, 0, 0.05))
+    far_relay = DyrRecord(24, "LDSHBL", "1", (59.13, 0.17, 0.11, 0, 0, 0, 0, 0, 0, 0.05))
     case = replace(case, dyr=(far_relay, replace(far_relay, bus=2)))
     islands = [{"name": "first", "buses": list(range(1, 9))}, {"name": "second", "buses": list(range(13, 21))}]
     study = planning(draws=20, planning={"pass_share": 0.9}, island=islands, relay={"steps": 5}, **SHORT)

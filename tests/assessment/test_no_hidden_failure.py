@@ -143,11 +143,12 @@ def test_simulators_that_disagree_give_no_pass(monkeypatch, fault):
         runs = [run.trajectory for run in self._setup.simulator.runs(scheme, events)]
         broken = {"failure": Failure(FailureKind.VOLTAGE_COLLAPSE, 30.0, 1)}
         changes = (broken if fault == "collapse" else {"frequency_hz": run.frequency_hz + 0.06} for run in runs)
-        return [replace(r, **c) if e.lost_mw > 120 else r for e, r, c in zip(events, runs, changes, strict=True)]
+        runs = [replace(r, **c) if e.lost_mw > 120 else r for e, r, c in zip(events, runs, changes, strict=True)]
+        return list(map(self._setup.simulator.judged, runs, events))
 
     case = hub_and_pocket(unit=(80.0, 100.0), load=(80.0, 10.0), x=0.02)
     assert judged(case, ladder(case, [1, 2], 0.04), draws=30).passed
-    monkeypatch.setattr(Replays, "trajectories", other)
+    monkeypatch.setattr(Replays, "_made", other)
     result = judged(case, ladder(case, [1, 2], 0.04), draws=30, **IN_ANDES)
     assert not result.passed and result.covered_imbalance * result.coverage.load_mw <= 120
     assert ("0.060 Hz apart" if fault == "drift" else "voltage collapse") in result.reason

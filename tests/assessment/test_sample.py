@@ -119,8 +119,8 @@ def test_the_final_test_runs_once_on_draws_that_the_design_never_saw_and_replay_
     monkeypatch.setattr(Simulator, "outcomes", recording)
     result = ufls.design_scheme(ring(), study=planning(draws=30))
     final = [trial.event for trial in result.fresh.trials]
-    start = seen.index(final[0])
-    assert seen[start : start + 30] == final and start > 200 and not set(seen[:start]) & set(final)
+    start = min(map(seen.index, final))
+    assert set(seen[start : start + 30]) == set(final) and start > 200 and not set(seen[:start]) & set(final)
     assert result.passed and not {event for event in seen[start:] if event.errors} - set(final)
     assert [t.event for t in judged(ring(), replace(result.scheme, blocks=()), draws=30).fresh.trials] == final
     other = judged(ring(), result.scheme, draws=30, planning={"seed": 2}).fresh

@@ -173,9 +173,10 @@ def test_a_design_that_the_judge_fails_is_made_again_with_more_room(monkeypatch)
 
     def judge(_, scheme, events):
         runs = (run.trajectory for run in on.simulator.runs(scheme, events))
-        return [replace(run, frequency_hz=run.frequency_hz - lower_hz) for run in runs]
+        lowered = (replace(run, frequency_hz=run.frequency_hz - lower_hz) for run in runs)
+        return list(map(on.simulator.judged, lowered, events))
 
-    monkeypatch.setattr(Replays, "trajectories", judge)
+    monkeypatch.setattr(Replays, "_made", judge)
     result = design_on(on)[0]
     assert result.passed
     assert result.search.replays == 2

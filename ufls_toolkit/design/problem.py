@@ -9,7 +9,7 @@ The variables are the settings of the blocks. The constraints enter the merit as
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -87,11 +87,6 @@ class Problem:
         floor_hz = options.objective.floor_hz[len(losses) > 1]
         usable = setup.joint_blocks.with_those_before(~setup.joint_blocks.critical)
         return cls(setup, layout, options, losses, usable, floor_hz, in_field)
-
-    def on(self, setup: Setup, losses: Sequence[Loss]) -> Problem:
-        """For other losses, and perhaps with other measures."""
-        is_same = setup is self.setup
-        return replace(self, losses=losses) if is_same else self.of(setup, losses, self.options, self.in_field)
 
     def candidate(self, arming: Arming, runs: tuple[ExactRun, ...]) -> Candidate:
         objective = self.mean_shed(runs) + self.cost_of_settings(arming) + self.cost_of_thin_margins(runs)

@@ -108,7 +108,10 @@ class RobustSearch:
         """What it leaves failing gets measures, or else is given up if it is little. Chasing such a loss pulls a
         design far from the least, so a search that went on from one then goes back to it."""
         for left in range(self.options.loop.searches - 1, -1, -1):
-            self.problem = self.problem.on(self.setup, self.working_set.losses(self.setup))
+            losses, problem = self.working_set.losses(self.setup), self.problem
+            if problem.setup is not self.setup:
+                problem = Problem.of(self.setup, losses, self.options, self.in_field)
+            self.problem = replace(problem, losses=losses)
             found = self.search.solve(self.problem, start, effort)
             self._kept(found, Check(found.trials))
             if found.passed or not left or self.clock.is_up():

@@ -91,9 +91,8 @@ def _from_optimum(search: RobustSearch, start: Arming) -> Attempt:
             if best.passed and best.merit and not search.clock.is_up():
                 other = search.search.solve(search.problem, Arming.of(search.problem.blocks.nothing()))
                 if other.passed and other.merit < best.merit:
-                    text = f"A second search, from nothing armed, did {1 - other.merit / best.merit:.1%} better"
                     search.setup.notes.append(
-                        Note(f"{text} than that from collocation, and the design went on from it.")
+                        Note("A search from nothing armed did better than that from collocation.")
                     )
                     best = other
             return search.widest(best, effort=0.0)

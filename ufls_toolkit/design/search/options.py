@@ -86,7 +86,8 @@ class Annealing(NamedTuple):
     most_compared: float = 24.0  # by their sensitivities, for one block of a move; 1 takes any
     moves: int = 600  # of a chain, times the root of the number of blocks,
     most_moves: int = 8_000
-    chains: tuple[int, int] = (2, 8)  # the fewest and the most
+    least_chains: int = 2
+    offsets_hz: tuple[float, ...] = (0.0, 0.0, -0.004, -0.015, 0.005, -0.04, 0.02, -0.1)  # of each chain's margins
     heats: tuple[float, ...] = (0.6, 3.0)  # of each chain in turn, times the cost over the blocks to the power of 1.5
     cooling: float = 0.02  # the last temperature over the first
 

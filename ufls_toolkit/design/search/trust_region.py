@@ -34,20 +34,24 @@ def annealed(model: Surrogate, radius_mw: float, count: int, seed: int) -> list[
     """The best designs of some chains of simulated annealing."""
     options, usable, setup = model.problem.options.annealing, model.compiled.choices.usable, model.problem.setup
     heat = float(max(model.centre.objective, np.median(model.problem.blocks.cost[usable])) / len(usable) ** 1.5)
-    chains, heats = int(np.clip(count, *options.chains)), cycle(np.roll(options.heats, -seed).tolist())
-    moves = min(round(options.moves * len(usable) ** 0.5), options.most_moves)
-    steerings = [(seed * chains + k, moves, radius_mw, heat * next(heats)) for k in range(chains)]
+    offsets_hz = options.offsets_hz[: max(count, options.least_chains)]
+    moves, heats = min(round(options.moves * len(usable) ** 0.5), options.most_moves), np.roll(options.heats, -seed)
+    seeds = range(seed * len(offsets_hz), (seed + 1) * len(offsets_hz))
+    steerings = [
+        (hz, (k, moves, radius_mw, heat * own)) for hz, k, own in zip(offsets_hz, seeds, cycle(heats.tolist()))
+    ]
     found = setup.work.map(setup.simulator, partial(_chains, model.compiled, options), steerings)
     return [Arming.of(design) for _, design in sorted(found, key=lambda pair: pair[0])[:count]]
 
 
 def _chains(model: CompiledModel, options: Annealing, _: object, steerings: Sequence[Any]) -> Iterator[Any]:
-    def chain(steering: Any) -> tuple[float, Design]:
+    def chain(offset_hz: float, steering: Any) -> tuple[float, Design]:
+        own = model._replace(prices=model.prices._replace(floor_hz=model.prices.floor_hz - offset_hz))
         designs = np.tile(model.choices.blocks["centre"], (3, 1))
-        return anneal(model, options, model.scratch(), designs, np.ones(designs.shape[1]), steering), designs[0]
+        return anneal(own, options, own.scratch(), designs, np.ones(designs.shape[1]), steering), designs[0]
 
     with ThreadPoolExecutor(threads()) as pool:
-        yield from pool.map(chain, steerings)
+        yield from pool.map(lambda pair: chain(*pair), steerings)
 
 
 @dataclass
@@ -93,7 +97,8 @@ class TrustRegion:
                 new = {a.key: a for a in proposed if a.key not in met and (is_few or model.merit(a) < idle_merit)}
                 trials, met = problem.evaluate(list(new.values())), met | {*new}
                 self.effects.add_violations(trials)
-                best, step = min([best, *trials], key=_rank), min(trials, key=lambda own: own.merit, default=centre)
+                best = min([best, *trials], key=lambda own: (not own.passed, own.merit))
+                step = min(trials, key=lambda own: own.merit, default=centre)
                 has_gained = step.merit < (centre.merit * (1 - options.gain_failing) if step.penalty else idle_merit)
                 radius_mw, idle = _next_radius_mw(radius_mw, model, step), 0 if has_gained else idle + 1
                 centre = step if step.merit < centre.merit else centre
@@ -113,7 +118,3 @@ def _next_radius_mw(radius_mw: float, model: Surrogate, step: Candidate) -> floa
     if step is centre or gain > good * predicted:
         return max(radius_mw, 2 * step_mw)
     return step_mw if gain > poor * predicted else step_mw / 2
-
-
-def _rank(candidate: Candidate) -> tuple[bool, float]:
-    return not candidate.passed, candidate.merit
