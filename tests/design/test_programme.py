@@ -1,5 +1,7 @@
 """A utility's programme from its files to the verdict, and the operating points that its year gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,6 +100,18 @@ def test_units_stop_as_load_falls_so_the_inertia_is_not_the_peaks(tmp_path):
     cases = {own.point.name: utility.set_up(own, study).case for own in utility.points()}
     assert cases["lowest net load"].net_demand().real.sum() == pytest.approx(342.0)
     assert [len(cases[name].generators) for name in ("peak", "lowest net load", "highest generation")] == [10, 6, 7]
+
+
+def test_switched_capacitors_go_off_in_an_hour_whose_voltage_they_would_raise_too_far(tmp_path):
+    loads, lines = [(bus, 200.0, 120.0) for bus in (2, 3, 4)], [(1, bus, 0.12) for bus in (2, 3, 4)]
+    case = grid([(1, 60.0, 78)] * 10, loads, lines, [(bus, 140.0) for bus in (2, 3, 4)])
+    case, study = replace(case, shunts=case.shunts.assign(switched=[True, True, False])), study_in(tmp_path, 0.05)
+    points = {own.point.name: own.point.case for own in Utility(case, study, silent).points()}
+    peak, night = points["peak"], points["lowest net load"]
+    assert peak.shunts["in_service"].all() and night.shunts["in_service"].tolist() == [False, False, True]
+    assert night.buses["vm_pu"][1:3].max() < 1.05 < night.buses["vm_pu"][3] and said(
+        night, "capacitors 2:1, 3:1 are off"
+    )
 
 
 def test_an_exporting_feeder_deepens_the_fall_in_both_simulators_unless_its_relay_is_blocked(tmp_path):

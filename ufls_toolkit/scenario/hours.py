@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from ufls_toolkit.scenario.dispatch import SHARING, redispatched
 from ufls_toolkit.scenario.dynamics.records import unit_records
 from ufls_toolkit.scenario.feeder_loads import by_load, load_rows
 
+_HIGHEST_PU, _RISE_PU = 1.05, 0.01  # at a switched capacitor; or this much above its voltage in the base case
+_SWITCHED_SHARE = 1 / 3  # of those that are too high go off before the power flow is solved again
 _STOPPING = (
     "As load falls, synchronous units stop, the least loaded first, while the others made at least the hour's net load "
     "in the base case. The largest unit at the swing bus stays, and so do condensers"
@@ -49,7 +52,26 @@ def hour_case(bases: Sequence[Case], feeders: FeederList, shares: Floats, hour: 
         stopped = _stopped(base, _net_mw(base) - (load_mw - der_mw).sum())
         running, rule = running & ~stopped, f"{_STOPPING}. Here {some(labels(base.generators[stopped])) or 'none'} stop"
     named = replace(base, name=f"{base.name} at {feeders.hours.times[hour]}")
-    return redispatched(named, load_mw, der_mw, running, Note(f"Dispatch rule: {SHARING}. {rule}."))
+    dispatch = Note(f"Dispatch rule: {SHARING}. {rule}.")
+    return _with_fewer_capacitors(named, lambda case: redispatched(case, load_mw, der_mw, running, dispatch))
+
+
+def _with_fewer_capacitors(base: Case, solved: Callable[[Case], Case]) -> Case:
+    """As their own control would, switched capacitors go off where the voltage is too high, the highest first."""
+    shunts, rows = base.shunts, base.rows_of(base.shunts["bus"])
+    is_on = shunts["in_service"].to_numpy().copy()
+    may_switch = shunts["switched"].to_numpy() & (shunts["b_mvar"].to_numpy() > 0) & is_on
+    most_pu = np.maximum(base.buses["vm_pu"].to_numpy()[rows] + _RISE_PU, _HIGHEST_PU)
+    while True:
+        case = solved(replace(base, shunts=shunts.assign(in_service=is_on)))
+        above_pu = (case.buses["vm_pu"].to_numpy()[rows] - most_pu) * (may_switch & is_on)
+        if not (count := np.count_nonzero(above_pu > 0)):
+            break
+        is_on[np.argsort(-above_pu, kind="stable")[: math.ceil(count * _SWITCHED_SHARE)]] = False
+    if not (names := tuple(labels(shunts[may_switch & ~is_on]))):
+        return case
+    text = f"Switched capacitors {some(names)} are off, since the voltage would be too high with them in this hour."
+    return case.noting(Note(text, details=names[6:] and names))
 
 
 def _net_mw(case: Case) -> float:
