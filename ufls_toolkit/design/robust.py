@@ -29,12 +29,11 @@ class Attempt(NamedTuple):
     check: Check
 
     @property
-    def rank(self) -> tuple[float, ...]:
-        """A failing contingency is worse than any share of failing draws. Of two as safe, the cheaper is better."""
+    def rank(self) -> tuple[bool, float, bool, bool, int, float]:
+        """A failing contingency is worse than any share of failing draws."""
         check, only_draws_fail = self.check, all(trial.event.errors for trial in self.check.failing)
         failing_share = len(check.failing) / max(len(check.trials), 1)
-        shed_mw = sum(trial.assessment.shed_mw for trial in check.trials if trial.event.errors and check.is_fresh)
-        return check.holds, self.top, only_draws_fail, check.is_fresh, -len(check.swinging), -failing_share, -shed_mw
+        return check.holds, self.top, only_draws_fail, check.is_fresh, -len(check.swinging), -failing_share
 
 
 def _best(attempts: Sequence[Attempt]) -> Attempt:
