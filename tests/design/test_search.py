@@ -1,5 +1,6 @@
 """The trust region: against exhaustive search, over limits that tighten, and its model against exact runs."""
 
+import copy
 import itertools
 from dataclasses import replace
 
@@ -152,7 +153,9 @@ def test_the_model_is_exact_at_its_centre_and_near_the_truth_beside_it(model):
     )
     (worse,) = model.problem.evaluate([later])
     assert worse.runs[1].margin_hz < centre.runs[1].margin_hz - 0.02
-    assert model.merit(later) - centre.merit == pytest.approx(worse.merit - centre.merit, rel=0.3)
+    unlimited = copy.copy(model)  # a free block that leaves a fixed stage's setting makes one step more
+    unlimited.compiled = model.compiled._replace(choices=model.compiled.choices._replace(has_few_steps=False))
+    assert unlimited.merit(later) - centre.merit == pytest.approx(worse.merit - centre.merit, rel=0.3)
 
 
 def test_an_even_ladder_treats_all_loads_alike_and_keeps_the_relays_rules(model):
