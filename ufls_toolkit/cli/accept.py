@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import os
-import shlex
-import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
+
+from ufls_toolkit.export.command_line import command_line
 
 if TYPE_CHECKING:
     from ufls_toolkit.model.scheme import Scheme
@@ -40,4 +39,4 @@ def accepting_command(
     words = ["ufls", "replay", *map(str, inputs)]
     for flag, values in given.items():
         words += [word for value in values or () if value is not None for word in (flag, str(value))]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return command_line(words)

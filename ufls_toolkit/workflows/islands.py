@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import json
-import os
 import re
-import shlex
-import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ufls_toolkit.export.atomic import write_files
+from ufls_toolkit.export.command_line import command_line
 from ufls_toolkit.export.earlier import Clearing, backup_name, checksum, existing
 from ufls_toolkit.export.islands import SIGNATURE, island_toml, islands_csv
 from ufls_toolkit.importers.load import load_case
@@ -65,7 +63,7 @@ def write_islands(
 
 def _design_command(inputs: Sequence[str | Path], study: Path) -> str:
     words = ["ufls", "design", *map(str, inputs), "--study", "planning", "--study", str(study), "-o", "out"]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return command_line(words)
 
 
 def _clearing(folder: Path, files: Mapping[str, str]) -> Clearing:
