@@ -10,7 +10,7 @@ from weak_grids import grid, said
 
 from ufls_toolkit.assessment.given import replay_on
 from ufls_toolkit.assessment.swings import growing_swings
-from ufls_toolkit.design.measures.probe import in_voltage_or_angle
+from ufls_toolkit.design.measures.probe import may_need_measures
 from ufls_toolkit.design.search.options import Objective
 from ufls_toolkit.design.search.violations import violations
 from ufls_toolkit.devices.library import make_record
@@ -60,8 +60,8 @@ def test_a_contingency_that_passes_in_a_wide_swing_is_one_for_measures_but_a_dra
         for damping in (-0.85, 5.0)
     }
     wide, calm = (Trial(own.scenarios[0].event, own.scenarios[0].verdict.assessment) for own in trials.values())
-    assert wide.assessment.passed and in_voltage_or_angle(wide) and not in_voltage_or_angle(calm)
-    assert not in_voltage_or_angle(replace(wide, event=replace(wide.event, errors=DataErrors())))
+    assert wide.assessment.passed and may_need_measures(wide) and not may_need_measures(calm)
+    assert not may_need_measures(replace(wide, event=replace(wide.event, errors=DataErrors())))
 
 
 def found_with(setup, scenario, **changes):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ufls_toolkit.assessment.setup import Setup
-from ufls_toolkit.design.measures.probe import Probe, in_voltage_or_angle, merged
+from ufls_toolkit.design.measures.probe import Probe, may_need_measures, merged
 from ufls_toolkit.design.measures.remedies import REMEDIES, Places, Remedy
 from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
@@ -63,7 +63,7 @@ class Finder:
     ) -> bool:
         """Takes more measures, if they mend some of the losses that fail in voltage or angle under these settings, or
         some that are beyond load shedding. Without `new_kinds` the lists only grow, unless a loss is beyond."""
-        before, ailing = self.places, [*(trial.event for trial in failing if in_voltage_or_angle(trial)), *beyond]
+        before, ailing = self.places, [*(trial.event for trial in failing if may_need_measures(trial)), *beyond]
         remedies = [r for r in self._remedies if new_kinds or beyond or any(kind == r.kind for kind, _ in before)]
         for k, point in enumerate(self._given.points):
             if remedies and (own := [event for event in ailing if event.point == k]):

@@ -38,11 +38,12 @@ _MANY_PLACES = 12  # where so many units need a harmless measure, the next losse
 _TRIPS_ONLY = Keep(every=10**6, strides=True)  # a trajectory of two rows, for what tripped
 
 
-def in_voltage_or_angle(trial: Trial) -> bool:
+def may_need_measures(trial: Trial) -> bool:
+    """Whether it fails in voltage or angle. So may a collapse of frequency: where shedding lifts the voltage far, the
+    other loads take back all that was shed."""
     found = trial.assessment
-    overfluxed = any(margin.limit == "volts per hertz" and margin.margin < 0 for margin in found.margins)
     swings = trial.passes_in_a_swing or (found.swings_widely and not found.passed)
-    return found.collapsed or swings or (overfluxed and not found.failure)
+    return found.collapsed or found.frequency_collapsed or swings or bool(found.overfluxed and not found.failure)
 
 
 def _probed(simulator: Simulator, outcome: Outcome) -> Probed:
@@ -51,6 +52,8 @@ def _probed(simulator: Simulator, outcome: Outcome) -> Probed:
     found = tuple(violations(simulator, Objective(), outcome, verdict))
     if Trial(event, verdict).passes_in_a_swing:
         found = (Violation(SWING, simulator.criteria.duration_s, 0.0),)
+    if verdict.frequency_collapsed and (overfluxed := verdict.overfluxed):
+        found = (found[0]._replace(place=("high voltage", int(simulator.grid.case.rows_of([overfluxed.bus])[0]))),)
     sagged = tuple((trip.block.bus, trip.block.load_id) for trip in run.trips if trip.undervoltage_pu)
     return Probed(event, found, outcome.load_angle_deg, outcome.final_v, tuple(dict(run.unit_trips)), sagged)
 

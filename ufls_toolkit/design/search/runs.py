@@ -15,6 +15,7 @@ from ufls_toolkit.design.search.violations import Violation, violations
 from ufls_toolkit.model.case import Flags, Floats
 from ufls_toolkit.model.criteria import Assessment, Criteria
 from ufls_toolkit.model.event import Event
+from ufls_toolkit.model.trajectory import COLLAPSE_DEVIATION
 from ufls_toolkit.simulation.experiment import Outcome
 from ufls_toolkit.simulation.relay_table import OUT_OF_REACH_HZ, opens_above
 
@@ -59,6 +60,8 @@ def exact_run(
     last = run.time_s >= run.time_s[-1] - options.objective.last_turns_s * verdict.swings_widely
     ends_hz = run.low_hz[last].min() - criteria.settling_min_hz, criteria.settling_max_hz - run.high_hz[last].max()
     margin_hz = float(min([*margins_hz, *(() if verdict.failure else ends_hz)]))
+    if verdict.frequency_collapsed:  # the limits narrow with time, so by them the later collapse would be the worse
+        margin_hz = -COLLAPSE_DEVIATION * simulator.grid.case.frequency_hz
     violated = tuple(violations(simulator, options.objective, outcome, verdict))
     islands = tuple(_islands(criteria, layout, options, outcome, last))
     return ExactRun(
