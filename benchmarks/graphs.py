@@ -31,9 +31,9 @@ def run(data: Path) -> None:
     spring_s = _seconds(lambda: nx.spring_layout(graph, iterations=_TIMED_STEPS, seed=0, method="force"))
     jobs = {
         "islands": (
-            _seconds(lambda: components(graph_of(*edges))),
+            _seconds(lambda: list(nx.connected_components(graph_of(*edges)))),
             "SciPy",
-            lambda: csgraph.connected_components(matrix),
+            lambda: components(*edges),
         ),
         "distances": (_seconds(lambda: distances(graph, [0])), "SciPy", lambda: csgraph.dijkstra(matrix, indices=0)),
         "the map's layout": (spring_s * _SPRING_STEPS / _TIMED_STEPS, "our own", lambda: place(*edges)),

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import networkx as nx
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ufls_toolkit.model.case import Floats, Ints
 
@@ -17,12 +18,12 @@ def graph_of(count: int, starts: Ints, ends: Ints) -> nx.Graph:
     return graph
 
 
-def components(graph: nx.Graph) -> Ints:
-    """For each node the number of its connected part. The parts are numbered in the order of their first nodes."""
-    label = np.zeros(len(graph), dtype=np.int64)
-    for number, nodes in enumerate(nx.connected_components(graph)):
-        label[list(nodes)] = number
-    return label
+def components(count: int, starts: Ints, ends: Ints) -> Ints:
+    """For each node the number of its connected part. The parts are numbered in the order of their first nodes.
+
+    A power flow asks this dozens of times, and at 70,000 buses networkx would take most of a second for each."""
+    links = sparse.csr_array((np.ones(len(starts), dtype=bool), (starts, ends)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def impedance_graph(y: sparse.spmatrix) -> nx.Graph:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ufls_toolkit.model.case import BusKind, Case, Complexes, Flags, Ints, table
-from ufls_toolkit.powerflow.graphs import components, graph_of
+from ufls_toolkit.powerflow.graphs import components
 
 MIN_IMPEDANCE_PU = 1e-5
 """The reactance that stands for a smaller impedance. At 1,000 MW on 100 MVA it turns the voltage by 0.006 degrees."""
@@ -132,4 +132,4 @@ def tied_mismatch_mva(case: Case) -> Complexes:
 def _components(case: Case, chosen: Flags) -> Ints:
     start, end, closed = branch_ends(case)
     used = closed & chosen
-    return components(graph_of(len(case.buses), start[used], end[used]))
+    return components(len(case.buses), start[used], end[used])

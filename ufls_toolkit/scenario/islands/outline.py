@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ufls_toolkit.model.case import Case, Flags, Ints
+from ufls_toolkit.powerflow.graphs import components
 from ufls_toolkit.powerflow.network import branch_ends
 from ufls_toolkit.scenario.islands.cut import with_inner_buses
 
@@ -33,10 +32,9 @@ class Outlines:
         return with_inner_buses(self._case, named) if self._internal.any() else named
 
     def _pieces(self, inside: Flags) -> Ints:
-        """A label for each bus row, with the ties open. networkx would take a second for this at 70,000 buses."""
+        """A label for each bus row, with the ties open."""
         closed = inside[self._start] == inside[self._end]
-        ends = self._start[closed], self._end[closed]
-        return connected_components(sparse.csr_array((closed[closed], ends), (len(inside),) * 2), directed=False)[1]
+        return components(len(inside), self._start[closed], self._end[closed])
 
     def _pockets(self, inside: Flags) -> Flags:
         """Small pieces of the rest that are joined to its largest only through the island."""

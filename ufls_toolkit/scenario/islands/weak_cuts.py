@@ -54,7 +54,7 @@ class WeakCuts:
         return nx.from_scipy_sparse_array(self._coupling[nodes][:, nodes])
 
     def _pieces(self, nodes: Ints) -> list[Ints]:
-        piece = components(self._graph(nodes))
+        piece = components(len(nodes), *self._coupling[nodes][:, nodes].nonzero())
         return [nodes[piece == number] for number in range(piece.max() + 1)]
 
     def _bisected(self, nodes: Ints) -> list[Ints]:
