@@ -57,7 +57,7 @@ def test_a_phase_shifter_makes_the_factors_skew_and_the_run_agrees_with_andes():
     case = ring()
     shifted = replace(case, branches=case.branches.assign(shift_deg=[8.0] + [0.0] * 15))
     on = setup_of(shifted, "3")
-    assert 0 < on.grid.is_skewed.sum() < 16
+    assert 0 < on.grid.elimination.is_skewed.sum() < 16
     assert (
         difference_hz(outcome(on, Scheme(), 4.0).trajectory, replay(on.case, on.events[0], Scheme(), on.study, 4.0))
         < 1e-3

@@ -18,7 +18,7 @@ import numpy as np
 from ufls_toolkit.assessment.blocks import PICKUP_STEP_S, Arming, Design
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.simulator import Asked
-from ufls_toolkit.design.search.kernel.arrays import Prices
+from ufls_toolkit.design.search.kernel.arrays import LANES, Prices
 from ufls_toolkit.design.search.kernel.merit import failing_price, miss_price, thin_margin_price
 from ufls_toolkit.design.search.layout import Layout
 from ufls_toolkit.design.search.options import Options
@@ -27,7 +27,6 @@ from ufls_toolkit.model.case import Flags
 from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.event import Event
 from ufls_toolkit.simulation.experiment import Keep
-from ufls_toolkit.simulation.kernel.vectors import LANES
 from ufls_toolkit.simulation.pooled_governors import PooledGovernors
 
 

@@ -1,4 +1,4 @@
-"""Up to eight experiments on one grid, as the kernel's arrays."""
+"""Up to four experiments on one grid, as the kernel's arrays."""
 
 from __future__ import annotations
 
@@ -77,18 +77,18 @@ class Batch:
 
     def _matrix(self, buses: arrays.Buses) -> arrays.Matrix:
         """A bus outside the study has no branch, and an admittance of 1 that its own current matches."""
-        grid, (place, start, index) = self._grid, self._grid.pattern
+        grid, place = self._grid, self._grid.elimination.place
 
         def entries(experiment: Experiment) -> Complexes:
             system = experiment.system
-            own = grid.entries(system.admittance) if system.event.branches else grid.intact.copy()
+            own = grid.elimination.entries(system.admittance) if system.event.branches else grid.intact.copy()
             own[place[~system.inside]] = 0.0
             return own
 
         network = _lanes([entries(experiment) for experiment in self._experiments])
         network[place] += buses.admittance
         scratch = (lanes_array(rows, 2) for rows in (len(network), len(place), len(place)))
-        return arrays.Matrix(place, start, index, grid.is_skewed, network, *scratch)
+        return arrays.Matrix(*grid.elimination, network, *scratch)
 
     def _devices(self) -> arrays.Devices:
         wiring = self._grid.wiring

@@ -32,6 +32,7 @@ class DeviceTable(NamedTuple):
 def device_table(grid: Grid) -> DeviceTable:
     """Compiles what it must."""
     tables, constants, wires, per_second = [], np.zeros(0), np.zeros(0, np.int64), stiffness(grid)
+    read = np.concatenate([rows for wired in grid.wiring.groups for rows in wired.inputs.values()])
     for wired in grid.wiring.groups:
         form, own = wired.group.form, wired.group.constants
         rows, table = np.array([*wired.inputs.values(), *wired.outputs.values()]), np.zeros(own.shape[-1], DEVICE)
@@ -42,6 +43,7 @@ def device_table(grid: Grid) -> DeviceTable:
             kinds = zip(per_step > 1, (per_step <= 1) & (per_step * grid.longest_stride > 1), strict=True)
             codes = [device_code(form, Stiff(*(tuple(np.flatnonzero(own).tolist()) for own in each))) for each in kinds]
             table["unit"] = np.searchsorted(grid.modelled, wired.group.members)
+            table["is_metered"] = np.isin(_following_inputs(wired), read).any(axis=0)
             own = np.r_[own, _STIFFNESS_MARGIN * closed.T]
         else:
             fastest = np.abs(np.linalg.eigvals(jacobian)).max(axis=1, initial=0.0)
@@ -54,6 +56,13 @@ def device_table(grid: Grid) -> DeviceTable:
         tables.append(table)
         constants, wires = np.r_[constants, own.T.ravel()], np.r_[wires, rows.T.ravel()]
     return DeviceTable(np.concatenate(tables), constants, wires)
+
+
+def _following_inputs(wired: Wired) -> Ints:
+    """[output, device]: the signals of those that the states alone do not give."""
+    form = wired.group.form
+    names = [name for name, place in form.outputs if any(form.nodes[k][0] == "input" for k in form.needed([place]))]
+    return np.array([wired.outputs[name] for name in names], dtype=np.int64).reshape(-1, len(wired.group.members))
 
 
 def _own_jacobian(wired: Wired, wiring: Wiring) -> Floats:

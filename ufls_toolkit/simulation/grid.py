@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ufls_toolkit.model.case import Case, Complexes, Flags, Floats, Ints
 from ufls_toolkit.model.criteria import Criteria
@@ -18,6 +17,7 @@ from ufls_toolkit.powerflow.network import admittance, islands
 from ufls_toolkit.scenario.dynamics.generators import TRIPS_ON_SLIP
 from ufls_toolkit.scenario.measures.undervoltage import UndervoltageStages
 from ufls_toolkit.scenario.plants import plants, step_ups
+from ufls_toolkit.simulation.elimination import Elimination
 from ufls_toolkit.simulation.kernel.arrays import UNIT
 from ufls_toolkit.simulation.wiring import SOURCES, Wiring
 
@@ -147,42 +147,10 @@ class Grid:
         return np.searchsorted(feeders[order], np.arange(len(self.load_bus) + 1)), order
 
     @cached_property
-    def pattern(self) -> tuple[Ints, Ints, Ints]:
-        """Each bus's place in a minimum-degree order, and each pivot's neighbours with the fill: start and index."""
-        n = len(self.buses)
-        links = sparse.csc_matrix((abs(self.admittance) + abs(self.admittance.T)) > 0, dtype=float)
-        dominant = (links + sparse.identity(n) * (n + 1.0)).tocsc()
-        place = splu(dominant, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c.astype(np.int64)
-        later: list[set[int]] = [set() for _ in range(n)]
-        for i, j in zip(*(place[ends].tolist() for ends in links.nonzero()), strict=True):
-            if i < j:
-                later[i].add(j)
-        for own in filter(None, later):
-            later[min(own)] |= own - {min(own)}
-        index = np.array([j for own in later for j in sorted(own)], dtype=np.int64)
-        return place, np.cumsum([0, *map(len, later)], dtype=np.int64), index
-
-    @cached_property
-    def is_skewed(self) -> Ints:
-        """Of each pivot. The skew of a phase shifter passes on to every pivot that its elimination changes."""
-        (place, start, index), skewed = self.pattern, np.zeros(len(self.buses), dtype=np.int64)
-        asymmetry = abs(self.admittance - self.admittance.T) > _ROUNDING
-        skewed[place[asymmetry.nonzero()[0]]] = 1
-        for k in np.flatnonzero(np.diff(start)).tolist():
-            skewed[index[start[k]]] |= skewed[k]
-        return skewed
-
-    def entries(self, matrix: sparse.spmatrix) -> Complexes:
-        """An admittance matrix of this grid, as the kernel stores it."""
-        (place, start, index), y, n = self.pattern, matrix.tocoo(), len(self.buses)
-        i, j, values = place[y.row[y.data != 0]], place[y.col[y.data != 0]], y.data[y.data != 0]
-        keys = np.repeat(np.arange(n), np.diff(start)) * n + index
-        off_diagonal = n + np.searchsorted(keys, np.minimum(i, j) * n + np.maximum(i, j)) + (i < j) * len(index)
-        stored = np.zeros(n + 2 * len(index), dtype=complex)
-        np.add.at(stored, np.where(i == j, i, off_diagonal), values)
-        return stored
+    def elimination(self) -> Elimination:
+        return Elimination.of(self.admittance)
 
     @cached_property
     def intact(self) -> Complexes:
-        """The entries with every branch in."""
-        return self.entries(self.admittance)
+        """The kernel's entries of the admittance matrix, with every branch in."""
+        return self.elimination.entries(self.admittance)

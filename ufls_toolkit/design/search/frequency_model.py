@@ -10,10 +10,10 @@ import numpy as np
 from ufls_toolkit.assessment.blocks import OFF, Arming
 from ufls_toolkit.design.problem import Candidate, Problem
 from ufls_toolkit.design.search.kernel import arrays
+from ufls_toolkit.design.search.kernel.arrays import LANES
 from ufls_toolkit.design.search.kernel.merit import CompiledModel, merit_terms
 from ufls_toolkit.design.search.layout import records
 from ufls_toolkit.model.case import Floats
-from ufls_toolkit.simulation.kernel.vectors import LANES
 
 
 class Constraint(NamedTuple):

@@ -1,1 +1,1 @@
-"""The compiled part of the simulator. It advances eight runs at once, one in each lane of a vector register."""
+"""The compiled part of the simulator. It advances four runs at once, one in each lane of a vector register."""

@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from ufls_toolkit.model.case import Floats, Ints
 
-DEVICE = np.dtype([(name, np.int64) for name in ("advance", "predict", "states", "constants", "wires", "unit")])
-"""Its code, the offsets in bytes of its data, and for a source its row among the units, else -1."""
+DEVICE = np.dtype(
+    [(name, np.int64) for name in ("advance", "predict", "states", "constants", "wires", "unit", "is_metered")]
+)
+"""Its code, and the offsets in bytes of its data. For a source: its row among the units, else -1; and whether another
+device reads an output that follows the network."""
 
 UNIT = np.dtype(
     [

@@ -46,12 +46,14 @@ def substitute(matrix: Matrix) -> None:
     so a row of U is read from L wherever the two are equal."""
     lu, start, index, x, n = matrix.factors, matrix.start, matrix.neighbour, matrix.currents, len(matrix.place)
     for k in range(n):
+        prefetch(x, k + _AHEAD)
         own = get(x, k)
         for e in range(start[k], start[k + 1]):
             prefetch(lu, n + e + _AHEAD)
             put(x, index[e], get(x, index[e]) - get(lu, n + e) * own)
     for k in range(n - 1, -1, -1):
         prefetch(lu, k - _AHEAD)
+        prefetch(x, k - _AHEAD)
         own, upper = get(x, k) * get(lu, k), n + len(index) * matrix.is_skewed[k]
         for e in range(start[k + 1] - 1, start[k] - 1, -1):
             prefetch(lu, upper + e - _AHEAD)

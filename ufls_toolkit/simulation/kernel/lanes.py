@@ -1,6 +1,8 @@
 """Numba's types for a real and a complex value in every lane, with their operators.
 
-`get(array, row)` reads a real one from an array [row, lane], and a complex one from an array [row, 2, lane].
+`get(array, row)` reads a real one from an array [row, lane], and a complex one from an array [row, 2, lane]. There
+are LANES lanes; a kernel that wants another number of real ones takes its `get` and `spread` from `getter` and
+`spreader`.
 """
 
 from __future__ import annotations
@@ -21,24 +23,26 @@ from numba.extending import (
     type_callable,
 )
 
-from ufls_toolkit.simulation.kernel.vectors import INTEGER, LANES, VECTOR, Vectors
+from ufls_toolkit.simulation.kernel.vectors import DOUBLE, INTEGER, LANES, VECTOR, Vectors
 
 
 class _Reals(types.Type):
-    pass
+    def __init__(self, lanes: int) -> None:
+        super().__init__(f"Reals{lanes}")
+        self.lanes = lanes
 
 
 class _Phasors(types.Type):
     pass
 
 
-REALS, PHASORS = _Reals("Reals"), _Phasors("Phasors")
+REALS, PHASORS = _Reals(LANES), _Phasors("Phasors")
 
 
 @register_model(_Reals)
 class _RealsModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR)
+        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.lanes))
 
 
 @register_model(_Phasors)
@@ -56,14 +60,23 @@ def _pair(builder: Any, real: Any, imag: Any) -> Any:
     return builder.insert_value(builder.insert_value(both, real, 0), imag, 1)
 
 
+def _reals(*kinds: Any) -> _Reals:
+    """The type of a real result from these arguments."""
+    return next((kind for kind in kinds if isinstance(kind, _Reals)), REALS)
+
+
+def _emitter(builder: Any, signature: Any) -> Vectors:
+    return Vectors(builder, _reals(signature.return_type, *signature.args).lanes)
+
+
 def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """The arguments as vectors; a complex one as two."""
-    emit, found = Vectors(builder), []
+    emit, found = _emitter(builder, signature), []
     for kind, x in zip(signature.args, arguments, strict=True):
         if kind == PHASORS:
             found += [builder.extract_value(x, 0), builder.extract_value(x, 1)]
         else:
-            found.append(x if kind == REALS else emit.spread(context.cast(builder, x, kind, types.float64)))
+            found.append(x if isinstance(kind, _Reals) else emit.spread(context.cast(builder, x, kind, types.float64)))
     return found
 
 
@@ -73,12 +86,13 @@ def _arithmetic(function: Callable[..., Any], name: str) -> None:
         def typer(a, b):  # type: ignore[no-untyped-def]
             if a == PHASORS and (b == PHASORS or (name == "multiply" and b == REALS)):
                 return PHASORS if name != "divide" else None
-            return REALS if REALS in (a, b) and all(x == REALS or x in types.real_domain for x in (a, b)) else None
+            own = _reals(a, b)
+            return own if own in (a, b) and all(x == own or x in types.real_domain for x in (a, b)) else None
 
         return typer
 
     def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emit, (a, *rest) = Vectors(builder), _vectors(context, builder, signature, arguments)
+        emit, (a, *rest) = _emitter(builder, signature), _vectors(context, builder, signature, arguments)
         apply = getattr(emit, name)
         if len(rest) == 1:
             return apply(a, *rest)
@@ -87,7 +101,7 @@ def _arithmetic(function: Callable[..., Any], name: str) -> None:
             return _pair(builder, apply(a, c), apply(b, d))
         return _pair(builder, emit.subtract(apply(a, c), apply(b, d)), emit.add(apply(a, d), apply(b, c)))
 
-    for kinds in ((REALS, REALS), (REALS, types.Float), (types.Float, REALS), (PHASORS, PHASORS), (PHASORS, REALS)):
+    for kinds in ((_Reals, _Reals), (_Reals, types.Float), (types.Float, _Reals), (PHASORS, PHASORS), (PHASORS, REALS)):
         lower_builtin(function, *kinds)(lowering)
 
 
@@ -101,15 +115,26 @@ for _function, _name in (
 
 
 def _real(name: str) -> Callable[..., Any]:
-    return lambda context, builder, *call: getattr(Vectors(builder), name)(*_vectors(context, builder, *call))
+    def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(_emitter(builder, signature), name)(*_vectors(context, builder, signature, arguments))
+
+    return lowering
 
 
-spread: Any = intrinsic(lambda _, x: (REALS(x), _real("spread")))
-sqrt: Any = intrinsic(lambda _, x: (REALS(x), _real("sqrt")))
-absolute: Any = intrinsic(lambda _, x: (REALS(x), _real("absolute")))
-minimum: Any = intrinsic(lambda _, a, b: (REALS(a, b), _real("minimum")))
-maximum: Any = intrinsic(lambda _, a, b: (REALS(a, b), _real("maximum")))
-where_less: Any = intrinsic(lambda _, a, b, then, otherwise: (REALS(a, b, then, otherwise), _real("where_less")))
+def _typed(name: str, *kinds: Any) -> tuple[Any, Callable[..., Any]]:
+    return _reals(*kinds)(*kinds), _real(name)
+
+
+def spreader(lanes: int) -> Any:
+    return intrinsic(lambda _, x: (_Reals(lanes)(x), _real("spread")))
+
+
+spread = spreader(LANES)
+sqrt: Any = intrinsic(lambda _, x: _typed("sqrt", x))
+absolute: Any = intrinsic(lambda _, x: _typed("absolute", x))
+minimum: Any = intrinsic(lambda _, a, b: _typed("minimum", a, b))
+maximum: Any = intrinsic(lambda _, a, b: _typed("maximum", a, b))
+where_less: Any = intrinsic(lambda _, a, b, then, otherwise: _typed("where_less", a, b, then, otherwise))
 phasor: Any = intrinsic(lambda _, a, b: (PHASORS(a, b), lambda c, ir_, *call: _pair(ir_, *_vectors(c, ir_, *call))))
 
 
@@ -118,8 +143,8 @@ def lanes_less(_context: Any, a: Any, b: Any) -> Any:
     """A bit for each lane in which a < b."""
 
     def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = Vectors(builder).less(*_vectors(context, builder, signature, arguments))
-        return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), INTEGER)
+        flags = _real("less")(context, builder, signature, arguments)
+        return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), INTEGER)
 
     return types.int64(a, b), lowering
 
@@ -131,14 +156,16 @@ def _places(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple
     return data, [row] if signature.args[0].ndim < 3 else [twice, builder.add(twice, INTEGER(1))]
 
 
-@intrinsic
-def get(_context: Any, array: Any, row: Any) -> Any:
+def getter(lanes: int) -> Any:
     def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, rows = _places(context, builder, signature, arguments)
-        parts = [Vectors(builder).load(data, place) for place in rows]
+        parts = [Vectors(builder, lanes).load(data, place) for place in rows]
         return _pair(builder, *parts) if parts[1:] else parts[0]
 
-    return (PHASORS if array.ndim == 3 else REALS)(array, row), lowering
+    return intrinsic(lambda _, array, row: ((PHASORS if array.ndim == 3 else _Reals(lanes))(array, row), lowering))
+
+
+get = getter(LANES)
 
 
 @intrinsic
@@ -147,22 +174,21 @@ def put(_context: Any, array: Any, row: Any, value: Any) -> Any:
         data, rows = _places(context, builder, signature, arguments)
         parts = _vectors(context, builder, types.void(signature.args[2]), arguments[2:])
         for place, part in zip(rows, parts, strict=True):
-            Vectors(builder).store(data, place, part)
+            _emitter(builder, signature).store(data, place, part)
 
     return types.void(array, row, value), lowering
 
 
 @intrinsic
 def prefetch(_context: Any, array: Any, row: Any) -> Any:
-    """Ask for a row of complex values to be brought into the cache. It may lie outside the array."""
+    """Ask for a row to be brought into the cache. It may lie outside the array."""
 
     def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data, word = context.make_array(signature.args[0])(context, builder, arguments[0]).data, ir.IntType(32)
+        (data, rows), word = _places(context, builder, signature, arguments), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for part in (0, LANES):
-            place = builder.gep(data, [builder.add(builder.mul(arguments[1], INTEGER(2 * LANES)), INTEGER(part))])
-            builder.call(hint, [builder.bitcast(place, cgutils.voidptr_t), word(0), word(3), word(1)])
+        place = builder.gep(data, [builder.mul(rows[0], INTEGER(LANES))])  # a complex row fills one line of the cache
+        builder.call(hint, [builder.bitcast(place, cgutils.voidptr_t), word(0), word(3), word(1)])
 
     return types.void(array, types.int64), lowering
 
@@ -175,15 +201,15 @@ def look_up(_context: Any, table: Any, rows: Any, column: Any) -> Any:
         array, found = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
         first = builder.gep(array.data, [context.cast(builder, arguments[2], signature.args[2], types.int64)])
         whole, width = (
-            builder.fptosi(found, ir.VectorType(ir.IntType(32), LANES)),
+            builder.fptosi(found, ir.VectorType(ir.IntType(32), rows.lanes)),
             builder.extract_value(array.shape, 1),
         )
-        for lane in map(INTEGER, range(LANES)):
+        for lane in map(INTEGER, range(rows.lanes)):
             place = builder.mul(builder.sext(builder.extract_element(whole, lane), INTEGER), width)
             found = builder.insert_element(found, builder.load(builder.gep(first, [place])), lane)
         return found
 
-    return REALS(table, rows, column), lowering
+    return rows(table, rows, column), lowering
 
 
 @intrinsic

@@ -23,12 +23,13 @@ from ufls_toolkit.simulation.kernel.lanes import (
     maximum,
     minimum,
     phasor,
+    prefetch,
     put,
     spread,
     sqrt,
     where_less,
 )
-from ufls_toolkit.simulation.kernel.vectors import LANES
+from ufls_toolkit.simulation.kernel.vectors import AHEAD, LANES
 
 _TOLERANCE_PU = 2e-5  # on a round's change; the error that is left is several times less
 _PU_PER_RAD = 0.05  # a turned guess turns a load's current with it, so an angle matters that much less
@@ -47,15 +48,24 @@ def turned(direction: Any, angle: Any) -> Any:
     return direction * phasor(cos, sin)
 
 
+@inlined
+def _prefetch_bus(batch: Batch, bus: int) -> None:
+    prefetch(batch.devices.new, bus)
+    prefetch(batch.buses.direction, bus)
+    prefetch(batch.matrix.currents, batch.matrix.place[bus])
+
+
 @compiled
 def _inject(batch: Batch) -> None:
     """I = conj(S / V) + Y V for each bus's demand and each unit, with the Y that the matrix holds for it."""
     buses, devices, units, matrix = batch.buses, batch.devices, batch.units, batch.matrix
     new, model, n = devices.new, buses.load_model, len(matrix.place)
     follows_frequency = lanes_less(0.0, absolute(get(model, 3)) + absolute(get(model, 7))) != 0
-    for row in range(n):
-        put(matrix.currents, row, phasor(0.0, 0.0))
-    for bus in buses.drawing:
+    for k, bus in enumerate(buses.drawing):
+        later = buses.drawing[min(k + AHEAD, len(buses.drawing) - 1)]
+        _prefetch_bus(batch, later)
+        prefetch(buses.demand, later)
+        prefetch(buses.admittance, later)
         v, demand = get(new, bus), get(buses.demand, bus)
         if follows_frequency:
             extra = get(buses.damped, bus) * get(new, 2 * n + bus)
@@ -66,7 +76,9 @@ def _inject(batch: Batch) -> None:
         current = get(buses.admittance, bus) * v - phasor(p, 0.0 - q) * (1.0 / v)
         put(matrix.currents, matrix.place[bus], current * get(buses.direction, bus))
     for k in range(len(units.table)):
-        unit = units.table[k]
+        unit, later = units.table[k], units.table[min(k + AHEAD, len(units.table) - 1)].bus
+        _prefetch_bus(batch, later)
+        prefetch(new, n + later)
         run_device(batch, unit.device, devices.table[unit.device].predict, SOLVING)
         v, share = get(new, unit.bus), get(units.share, k)
         scale = get(units.supplied, k) * unit.rating / v
@@ -98,12 +110,15 @@ def run_device(batch: Batch, number: int, code: int, flag: int) -> None:
 
 @compiled
 def _accept(batch: Batch, first: bool) -> Any:
-    """Take the round's voltages where SOLVING is set. Returns a pair: the largest change, and the lowest voltage."""
+    """Take the round's voltages where SOLVING is set, and leave the currents at zero for the next. Returns a pair: the
+    largest change, and the lowest voltage."""
     new, direction, matrix, n = batch.devices.new, batch.buses.direction, batch.matrix, len(batch.matrix.place)
     solving = get(batch.flags, SOLVING)
     change, total, lowest, weakest = spread(0.0), spread(0.0), spread(2.0), spread(0.0)
     for bus in range(n):
+        prefetch(matrix.currents, matrix.place[min(bus + AHEAD, n - 1)])
         voltage, guess = get(matrix.currents, matrix.place[bus]), get(direction, bus)
+        put(matrix.currents, matrix.place[bus], phasor(0.0, 0.0))
         v = sqrt(voltage.real * voltage.real + voltage.imag * voltage.imag)
         found = voltage * (1.0 / v)
         ahead = found * phasor(guess.real, 0.0 - guess.imag)

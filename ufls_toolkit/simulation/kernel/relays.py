@@ -13,8 +13,8 @@ from ufls_toolkit.model.case import Floats
 from ufls_toolkit.simulation.kernel.arrays import DUE, LOST_A_UNIT, ROW, SAMPLED, STRIDE, SWITCHED, Batch
 from ufls_toolkit.simulation.kernel.cache import compiled
 from ufls_toolkit.simulation.kernel.clock import time_of
-from ufls_toolkit.simulation.kernel.lanes import get, lanes_less, minimum, put, spread, where_less
-from ufls_toolkit.simulation.kernel.vectors import LANES
+from ufls_toolkit.simulation.kernel.lanes import get, lanes_less, minimum, prefetch, put, spread, where_less
+from ufls_toolkit.simulation.kernel.vectors import AHEAD, LANES
 
 _TIME_TOLERANCE_S = 1e-9
 _ROUNDING = 1e-9  # of the shares of a load
@@ -27,7 +27,9 @@ def sample_relays(batch: Batch) -> None:
     quiet, sampled, time_s = relays.quiet, get(batch.flags, SAMPLED), get(batch.clock, ROW) * batch.tick_s
     lanes, due_s = lanes_less(0.0, sampled), spread(np.inf)
     for k in range(len(relays.buses)):
-        bus = relays.buses[k]
+        bus, later = relays.buses[k], relays.buses[min(k + AHEAD, len(relays.buses) - 1)]
+        prefetch(new, later)
+        prefetch(new, 2 * n + later)
         deviation, v = get(new, 2 * n + bus), get(new, bus)
         woken = lanes_less(deviation, get(quiet, 5 * k)) | lanes_less(get(quiet, 5 * k + 1), deviation)
         woken |= lanes_less(v, get(quiet, 5 * k + 2)) | lanes_less(get(quiet, 5 * k + 3), v)

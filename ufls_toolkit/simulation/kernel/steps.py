@@ -102,7 +102,8 @@ def _advance_devices(batch: Batch, flag: int) -> None:
     """The clock gets the largest error of a unit that is still there, and that unit."""
     table, units, sources = batch.devices.table, batch.units, len(batch.units.table)
     for k in range(sources):
-        run_device(batch, k, table[k].predict, flag)
+        if table[k].is_metered:  # the prediction is made again, on the solved voltages
+            run_device(batch, k, table[k].predict, flag)
     for k in range(sources, len(table)):
         run_device(batch, k, table[k].advance, flag)
     largest, worst = spread(0.0), spread(0.0)

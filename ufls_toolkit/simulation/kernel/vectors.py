@@ -14,38 +14,45 @@ from llvmlite import ir
 
 from ufls_toolkit.model.case import Floats
 
-LANES = 8
+LANES = 4
+"""The runs in one of the simulator's batches. Eight would save a tenth of the time of a full batch on a small grid, but
+they double that of one run, and outgrow the processor's cache at 10,000 buses."""
+
+AHEAD = 8
+"""Buses or units. Where their rows do not lie in order, a loop asks for them so much sooner than it needs them."""
+
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
 VECTOR = ir.VectorType(DOUBLE, LANES)
 
+_CACHE_LINE = 8  # values
 _FUSE = ("contract",)
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)]  # good to 1e-11 within a quarter turn of zero
 
 
-def lanes_array(*shape: int, fill: float = 0.0) -> Floats:
+def lanes_array(*shape: int, fill: float = 0.0, lanes: int = LANES) -> Floats:
     """An array with one more axis, for the lanes, that starts on a cache line."""
-    size = math.prod(shape) * LANES
-    spare = np.full(size + LANES, fill)
-    start = -spare.ctypes.data % (8 * LANES) // 8
-    return spare[start : start + size].reshape(*shape, LANES)
+    size = math.prod(shape) * lanes
+    spare = np.full(size + _CACHE_LINE, fill)
+    start = -(spare.ctypes.data // spare.itemsize) % _CACHE_LINE
+    return spare[start : start + size].reshape(*shape, lanes)
 
 
 class Vectors:
     """Emits into one function. A number, or a scalar of LLVM's, stands for the same value in every lane."""
 
-    def __init__(self, builder: Any) -> None:
-        self._builder = builder
+    def __init__(self, builder: Any, lanes: int = LANES) -> None:
+        self._builder, self._lanes, self._vector = builder, lanes, ir.VectorType(DOUBLE, lanes)
 
     def spread(self, x: Any) -> Any:
         if isinstance(x, int | float):
-            return ir.Constant(VECTOR, [float(x)] * LANES)
-        if x.type == VECTOR:
+            return ir.Constant(self._vector, [float(x)] * self._lanes)
+        if x.type == self._vector:
             return x
-        first = self._builder.insert_element(ir.Constant(VECTOR, None), x, ir.IntType(32)(0))
-        return self._builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+        first = self._builder.insert_element(ir.Constant(self._vector, None), x, ir.IntType(32)(0))
+        return self._builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), self._lanes), None))
 
     def _address(self, data: Any, row: Any) -> Any:
-        rows = self._builder.bitcast(data, VECTOR.as_pointer())
+        rows = self._builder.bitcast(data, self._vector.as_pointer())
         return self._builder.gep(rows, [INTEGER(row) if isinstance(row, int) else row])
 
     def load(self, data: Any, row: Any) -> Any:
@@ -70,7 +77,7 @@ class Vectors:
         return self._builder.fcmp_ordered("<", self.spread(a), self.spread(b))
 
     def any_less(self, a: Any, b: Any) -> Any:
-        bits = self._builder.bitcast(self.less(a, b), ir.IntType(LANES))
+        bits = self._builder.bitcast(self.less(a, b), ir.IntType(self._lanes))
         return self._builder.icmp_unsigned("!=", bits, bits.type(0))
 
     def where_less(self, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -88,8 +95,8 @@ class Vectors:
         return self.minimum(self.maximum(x, low), high)
 
     def _intrinsic(self, name: str, x: Any) -> Any:
-        module, name = self._builder.module, f"llvm.{name}.v{LANES}f64"
-        function = module.globals.get(name) or ir.Function(module, ir.FunctionType(VECTOR, [VECTOR]), name)
+        module, name = self._builder.module, f"llvm.{name}.v{self._lanes}f64"
+        function = module.globals.get(name) or ir.Function(module, ir.FunctionType(self._vector, [self._vector]), name)
         return self._builder.call(function, [self.spread(x)])
 
     def sqrt(self, x: Any) -> Any:

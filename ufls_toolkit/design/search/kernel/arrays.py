@@ -12,6 +12,7 @@ from ufls_toolkit.model.case import Flags, Floats, Ints
 RELIEF, COST, RELIEF_BY_LEVEL, FIRST_PLACE = range(4)  # columns of a ladder; each constrained place has one
 INERTIA, DAMPING, BLOCK_MW, LOST_MW, KNOWN_S, WEIGHT, REQUIRED = range(7)  # rows of the table of runs
 OFF = -1
+LANES = 8  # runs side by side; each step waits for the last, so fewer would leave the processor idle
 
 Records = NDArray[Any]
 

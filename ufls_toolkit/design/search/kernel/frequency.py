@@ -13,13 +13,31 @@ from typing import Any
 import numpy as np
 
 from ufls_toolkit.design.search.kernel import arrays
-from ufls_toolkit.design.search.kernel.arrays import BLOCK_MW, COST, RELIEF, RELIEF_BY_LEVEL, Runs, Scratch, Timing
+from ufls_toolkit.design.search.kernel.arrays import (
+    BLOCK_MW,
+    COST,
+    LANES,
+    RELIEF,
+    RELIEF_BY_LEVEL,
+    Runs,
+    Scratch,
+    Timing,
+)
 from ufls_toolkit.model.case import Floats
 from ufls_toolkit.simulation.kernel.cache import compiled, inlined
-from ufls_toolkit.simulation.kernel.lanes import get, lanes_less, look_up, maximum, minimum, put, spread, where_less
-from ufls_toolkit.simulation.kernel.vectors import LANES
+from ufls_toolkit.simulation.kernel.lanes import (
+    getter,
+    lanes_less,
+    look_up,
+    maximum,
+    minimum,
+    put,
+    spreader,
+    where_less,
+)
 
 Lanes = Any
+get, spread = getter(LANES), spreader(LANES)
 _FAR, _TINY = 1e6, 1e-9
 _WORST_VIOLATION = 2.0  # of a constraint, over that of the exact run
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ufls_toolkit.design.search.kernel import arrays
-from ufls_toolkit.design.search.kernel.arrays import COST, OFF, Choices, Prices, Runs, Scratch, Timing
+from ufls_toolkit.design.search.kernel.arrays import COST, LANES, OFF, Choices, Prices, Runs, Scratch, Timing
 from ufls_toolkit.design.search.kernel.frequency import follow
 from ufls_toolkit.model.case import Floats, Ints
 from ufls_toolkit.simulation.kernel.cache import entry_point, inlined
-from ufls_toolkit.simulation.kernel.vectors import LANES, lanes_array
+from ufls_toolkit.simulation.kernel.vectors import lanes_array
 
 _ROUNDING_MW = 1e-6
 
@@ -28,7 +28,9 @@ class CompiledModel(NamedTuple):
         choices, (steps, pools) = self.choices, self.timing.lag_share.shape
         channels, levels = choices.step_of.shape
         ladder = np.zeros((channels, levels + 1, choices.features.shape[1]))
-        hz, relays, output, results = (lanes_array(*shape) for shape in ([steps], [channels, 4], [pools], [3]))
+        hz, relays, output, results = (
+            lanes_array(*shape, lanes=LANES) for shape in ([steps], [channels, 4], [pools], [3])
+        )
         steps_used = np.zeros((len(choices.most_steps), choices.step_of.max() + 1), bool)
         return Scratch(ladder, hz, relays, output, results, steps_used, np.zeros(len(choices.quotas)))
 
