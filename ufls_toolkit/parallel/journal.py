@@ -14,7 +14,8 @@ import io
 import pickle
 import sqlite3
 import zlib
-from functools import cache
+from collections.abc import Iterable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +32,25 @@ _OF_NUMPY = ("_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar")
 
 
 class _Fingerprinter(pickle.Pickler):
-    """Equal values give equal bytes, whichever of their parts are shared, and whatever they have cached."""
+    """Equal values give equal bytes, whichever of their parts are shared, and whatever they have cached. A record
+    stands for its own digest, so one that many runs share is read once."""
+
+    def __init__(self, known: dict[int, tuple[object, str]]) -> None:
+        super().__init__(stream := io.BytesIO())
+        self.fast, self._stream, self._known = True, stream, known
+
+    def digest(self, values: tuple[object, ...]) -> str:
+        self.dump(values)
+        return hashlib.sha256(self._stream.getbuffer()).hexdigest()
+
+    def _record(self, value: object, parts: tuple[object, ...]) -> tuple[type, tuple[str]]:
+        if id(value) not in self._known:  # the value is kept, so that its id is not given to another
+            self._known[id(value)] = value, _Fingerprinter(self._known).digest((type(value), *parts))
+        return str, (self._known[id(value)][1],)
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, partial):
+            return self._record(value, (value.func, value.args, value.keywords))
         if isinstance(value, np.ndarray):
             return tuple, (
                 (str(value.dtype), value.shape, value.tolist() if value.dtype == object else value.tobytes()),
@@ -43,16 +60,18 @@ class _Fingerprinter(pickle.Pickler):
         if isinstance(value, BaseModel):
             return str, (value.model_dump_json(),)
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
-            return type(value), tuple(getattr(value, field.name) for field in dataclasses.fields(value))
+            return self._record(value, tuple(getattr(value, field.name) for field in dataclasses.fields(value)))
         return NotImplemented
 
 
 def fingerprint(*values: object) -> str:
-    stream = io.BytesIO()
-    pickler = _Fingerprinter(stream)
-    pickler.fast = True
-    pickler.dump(values)
-    return hashlib.sha256(stream.getbuffer()).hexdigest()
+    return _Fingerprinter({}).digest(values)
+
+
+def fingerprints(shared: object, each: Iterable[object]) -> list[str]:
+    """`fingerprint(shared, own)` for each, at less cost."""
+    known: dict[int, tuple[object, str]] = {}
+    return [_Fingerprinter(known).digest((shared, own)) for own in each]
 
 
 class _PlainValues(pickle.Unpickler):

@@ -12,10 +12,16 @@ from pathlib import Path
 
 from ufls_toolkit.model.errors import SolverError
 
-_WORKER_ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "UFLS_THREADS"), "1"),
-    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+DASK_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.worker.memory.monitor-interval": "60s",
+    "distributed.scheduler.active-memory-manager.start": False,
 }
+"""There is no dashboard to feed and no memory limit to keep, and the watching would take time from the workers."""
+
+_WORKER_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "UFLS_THREADS"), "1")
 _RESTARTS = 8  # for each worker, since the last task that finished
 
 
@@ -61,7 +67,7 @@ def local_workers(count: int) -> Iterator[LocalWorkers]:
     options = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         tempfile.TemporaryDirectory(prefix="ufls-workers-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set({"temporary-directory": scratch, "distributed.worker.profile.enabled": False}),
+        dask.config.set({"temporary-directory": scratch, **DASK_SETTINGS}),
         SpecCluster(scheduler={"cls": Scheduler, "options": options}) as cluster,
     ):
         cluster.loop.add_callback(cluster.scheduler.http_server.stop)  # Dask serves HTTP even with no dashboard

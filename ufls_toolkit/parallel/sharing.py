@@ -2,68 +2,84 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 from collections import Counter, OrderedDict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from ufls_toolkit.model.errors import UflsError
 from ufls_toolkit.parallel.pool import Pool
 
-_IN_HAND = 2  # tasks for each worker, so that it has the next when it ends one
+Function = Callable[[Any, Sequence[Any]], Iterator[Any]]
+Tasks = Mapping[int, Sequence[Any]]  # the items of each, by its number
+Done = tuple[int, list[Any]]  # a task's number, and the outcomes of its items
+
+_IN_HAND = 2  # parcels for each worker, so that it has the next when it ends one
+_ROUND_SHARE = 0.5  # of the tasks that are left
 _MOST_HOSTS = 16
 _hosts: OrderedDict[str, Any] = OrderedDict()  # on a worker, the last used last
 
 
-class _Task(NamedTuple):
+class _Parcel(NamedTuple):
     key: str
     host: bytes | None  # None for a worker that has it
-    function: Callable[[Any, Sequence[Any]], Iterator[Any]]
-    items: Sequence[Any]
+    function: Function
+    tasks: Tasks
 
 
-def _on_host(task: _Task) -> list[Any] | None:
-    """None if this worker has not the host after all: it took the task over from another, or has forgotten it."""
-    if task.key not in _hosts:
-        if task.host is None:
+def by_task(host: object, function: Function, tasks: Tasks) -> Iterator[Done]:
+    """From one call, in this process."""
+    outcomes = function(host, [item for task in tasks.values() for item in task])
+    return ((number, list(islice(outcomes, len(task)))) for number, task in tasks.items())
+
+
+def _on_host(parcel: _Parcel) -> list[Done] | None:
+    """None if this worker has not the host after all: it took the parcel over from another, or has forgotten it."""
+    if parcel.key not in _hosts:
+        if parcel.host is None:
             return None
-        _hosts[task.key] = pickle.loads(task.host)
-    _hosts.move_to_end(task.key)
+        _hosts[parcel.key] = pickle.loads(parcel.host)
+    _hosts.move_to_end(parcel.key)
     if len(_hosts) > _MOST_HOSTS:
         _hosts.popitem(last=False)
-    return list(task.function(_hosts[task.key], task.items))
+    return list(by_task(_hosts[parcel.key], parcel.function, parcel.tasks))
 
 
-def share_out(
-    pool: Pool,
-    key: str,
-    host: object,
-    function: Callable[[Any, Sequence[Any]], Iterator[Any]],
-    tasks: Mapping[int, Sequence[Any]],
-) -> Iterator[tuple[int, list[Any]]]:
-    """The number and the outcomes of each task, as it ends. A worker that ends one gets the next."""
-    waiting, in_hand, holders = deque(tasks), Counter[str | None](), pool.holders[key]
-    workers, needs_host = pool.workers(), set[int]()
+def parcels(numbers: Sequence[int], workers: int) -> Iterator[tuple[int, ...]]:
+    """Each round deals half of what is left, like cards. A parcel costs as much to send as a short task to run, so
+    the first are large; the last are single tasks, so that the workers end together."""
+    while numbers:
+        count = workers * math.ceil(_ROUND_SHARE * len(numbers) / workers)
+        dealt, numbers = numbers[:count], numbers[count:]
+        yield from (tuple(dealt[first::workers]) for first in range(min(workers, len(dealt))))
+
+
+def share_out(pool: Pool, key: str, host: object, function: Function, tasks: Tasks) -> Iterator[Done]:
+    """The tasks as they end. A worker that ends a parcel gets the next."""
+    workers, in_hand, holders = pool.workers(), Counter[str | None](), pool.holders[key]
+    waiting, needs_host = deque(parcels([*tasks], max(pool.size, 1))), set[tuple[int, ...]]()
     try:
         while waiting or in_hand.total():
             for worker in [*workers] * _IN_HAND:
-                # The last tasks go to whoever is free first.
+                # The last parcels go to whoever is free first.
                 most = _IN_HAND if worker in holders and len(waiting) >= len(workers) else 1
                 if waiting and in_hand[worker] < most:
-                    number, in_hand[worker] = waiting.popleft(), in_hand[worker] + 1
-                    packed = None if worker in holders and number not in needs_host else pickle.dumps(host)
-                    pool.submit(_on_host, _Task(key, packed, function, tasks[number]), (number, worker), worker)
-            (number, worker), outcomes = pool.take()
+                    numbers, in_hand[worker] = waiting.popleft(), in_hand[worker] + 1
+                    packed = None if worker in holders and numbers not in needs_host else pickle.dumps(host)
+                    parcel = _Parcel(key, packed, function, {number: tasks[number] for number in numbers})
+                    pool.submit(_on_host, parcel, (numbers, worker), worker)
+            (numbers, worker), done = pool.take()
             in_hand[worker] -= 1
-            if isinstance(outcomes, UflsError):
-                raise outcomes
-            if outcomes is None:
-                waiting.appendleft(number)
-                needs_host.add(number)
+            if isinstance(done, UflsError):
+                raise done
+            if done is None:
+                waiting.appendleft(numbers)
+                needs_host.add(numbers)
             elif worker:
                 holders.add(worker)
-            workers = pool.workers(anew=outcomes is None)
-            if outcomes is not None:
-                yield number, outcomes
+            workers = pool.workers(anew=done is None)
+            yield from done or ()
     finally:
         pool.abandon()

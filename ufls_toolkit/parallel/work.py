@@ -5,16 +5,15 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 from ufls_toolkit.model.errors import UflsError
 from ufls_toolkit.model.notes import Progress
-from ufls_toolkit.parallel.journal import Journal, fingerprint
+from ufls_toolkit.parallel.journal import Journal, fingerprint, fingerprints
 from ufls_toolkit.parallel.pool import ClusterLost, Pool, TaskCrashed, open_pool
-from ufls_toolkit.parallel.sharing import share_out
+from ufls_toolkit.parallel.sharing import by_task, share_out
 
 
 class Host(Protocol):
@@ -48,14 +47,13 @@ class Work:
         """`function` yields an outcome for each item that it is given. So many items make one task. `here` stands
         in for it in this process, and may tell of its progress."""
         tasks = [items[first : first + size] for first in range(0, len(items), size)]
-        keys = [fingerprint(host.key, function, task) for task in tasks] if self.journal else []
+        keys = fingerprints((host.key, function), tasks) if self.journal else []
         found = {k: own for k, key in enumerate(keys) if self.journal and (own := self.journal.recall(key))}
         due = {k: task for k, task in enumerate(tasks) if k not in found}
         if self.pool and len(due) > 1:
             made = share_out(self.pool, host.key, host, function, due)
         else:
-            outcomes = (here or function)(host, [item for task in due.values() for item in task])
-            made = ((k, list(islice(outcomes, len(task)))) for k, task in due.items())
+            made = by_task(host, here or function, due)
         for k, own in made:
             found[k] = own
             if self.journal:

@@ -32,12 +32,15 @@ def _end_with(parent_pid: int, scratch: str) -> None:
 
 
 async def _serve(address: str, scratch: str) -> None:
+    import dask
     from distributed import Worker
 
+    from ufls_toolkit.parallel.local import DASK_SETTINGS
     from ufls_toolkit.powerflow.pandapower_net import quiet_pandapower
 
     with quiet_pandapower():  # the slow imports, while the parent has no task for it yet
         importlib.import_module("ufls_toolkit.validation.andes.replay")
+    dask.config.set(DASK_SETTINGS)
     local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     async with Worker(address, nthreads=1, memory_limit=0, local_directory=scratch, **local) as worker:
         worker.http_server.stop()
