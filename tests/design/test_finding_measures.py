@@ -1,5 +1,7 @@
 """The design proposes measures only where load shedding alone cannot pass, and only where they act."""
 
+from dataclasses import replace
+
 from weak_grids import grid, hub_and_pocket, judged, planning, said
 
 import ufls_toolkit as ufls
@@ -14,6 +16,7 @@ from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import silent
 
 BESIDE_A_CAPACITOR = ((20.0, 25.0), (300.0, 180.0), 0.15, 250.0)
+SHORT = {"criteria": {"duration_s": 20}}
 
 
 def two_pockets(weak, strong=((20.0, 30.0), (100.0, 20.0), 0.02, 0.0)):
@@ -47,6 +50,14 @@ def test_shedding_beside_a_capacitor_gets_a_measure_at_that_place_only():
 def test_a_sag_that_no_block_is_large_enough_to_lift_gets_undervoltage_shedding():
     case = two_pockets(((60.0, 70.0), (200.0, 120.0), 0.17, 0.0), ((20.0, 30.0), (400.0, 20.0), 0.01, 0.0))
     assert_conditional(case, {"undervoltage shedding"}, load=[{"loads": "2", "fractions": [0.01]}])
+
+
+def test_a_frequency_that_collapses_because_shedding_lifts_the_voltage_gets_capacitor_tripping():
+    """On typical models, whose field cannot fall far enough to take up the Mvar of the loads that were shed."""
+    case = replace(grid([(1, 100.0, 102.0)] * 8, [(2, 200.0, 150.0)] * 4, [(1, 2, 0.015)], [(2, 700.0)]), dyr=())
+    assert judged(case, ladder(case, [2]), draws=12, **SHORT).contingencies[0].assessment.frequency_collapsed
+    result = ufls.design_scheme(case, study=planning(draws=12, **SHORT))
+    assert result.conditional and [measure.kind for measure in result.proposed] == ["capacitor tripping"]
 
 
 def test_ctrl_c_while_the_measures_are_checked_keeps_the_design_and_all_its_measures():

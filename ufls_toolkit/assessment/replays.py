@@ -33,10 +33,6 @@ class Replays:
         self._last: dict[Event, tuple[Scheme, Run]] = {}
         self.count = self.rounds = 0
 
-    def on(self, setup: Setup) -> Replays:
-        """The same progress, for another setup."""
-        return Replays(setup, self._progress)
-
     def runs(self, scheme: Scheme, events: Sequence[Event]) -> list[Run]:
         """With their verdicts."""
         due = [event for event in dict.fromkeys(events) if not self._known(scheme, event)]

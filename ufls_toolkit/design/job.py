@@ -42,7 +42,7 @@ def design_on(
     clock, meter = clock or Clock(setup.study.solver.time_limit_s), Meter(progress)
     today = todays_scheme(setup) if setup.study.solver.compare else Scheme()
     in_field, replays = setup.blocks.design_of(last.scheme) if last else None, Replays(setup, meter)
-    if setup.study.planning and (found := _obstacles(setup, replays)):
+    if setup.study.planning and (found := _obstacles(setup, meter)):
         scheme = Scheme()
         result = cannot_be_studied(setup, scheme, found)
     else:
@@ -57,7 +57,7 @@ def design_on(
         scheme = setup.joint_blocks.scheme(*made.arming)
         meter.phase(0.6, 0.8, 16)
         if setup.study.planning:
-            result = with_yardsticks(_judged_planning(setup, search, made, replays, how), search, today, meter)
+            result = with_yardsticks(_judged_planning(setup, search, made, how), search, today, meter)
         else:
             result = with_comparisons(_judged_listed(search, made, replays, how), search, today, replays, meter)
     how = result.search or DIRECT
@@ -69,12 +69,12 @@ def design_on(
     ), Handover(scheme)
 
 
-def _obstacles(setup: Setup, replays: Replays) -> tuple[str, ...]:
-    further = (f"in {own.case.name}, {text}" for own in setup.others for text in obstacles(own, replays.on(own)))
-    return obstacles(setup, replays) or tuple(further)
+def _obstacles(setup: Setup, progress: Progress) -> tuple[str, ...]:
+    further = (f"in {own.case.name}, {text}" for own in setup.others for text in obstacles(own, Replays(own, progress)))
+    return obstacles(setup, Replays(setup, progress)) or tuple(further)
 
 
-def _judged_planning(given: Setup, search: RobustSearch, made: Attempt, replays: Replays, how: Search) -> Result:
+def _judged_planning(given: Setup, search: RobustSearch, made: Attempt, how: Search) -> Result:
     """The scheme is judged once, with the measures that it needs. The search is left with those in place."""
     clock, scheme, measures = search.clock, given.joint_blocks.scheme(*made.arming), merged(made.measures)
     search.finder.takes(made.measures)
@@ -83,7 +83,7 @@ def _judged_planning(given: Setup, search: RobustSearch, made: Attempt, replays:
             measures = search.finder.justified(scheme, [loss.event for loss in search.problem.losses])
     setup = search.setup
     setup.notes = [*given.notes, *setup.notes, *design_notes(setup, made.arming.design, clock)]
-    replays = replays.on(setup)
+    replays = Replays(setup, search.progress)
     result = assess_planning(setup, setup.fitted(scheme), replays, search.progress, clock, made.top)
     return replace(result, search=replace(how, replays=replays.count), proposed=(*measures, *result.proposed))
 

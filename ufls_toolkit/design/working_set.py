@@ -131,7 +131,7 @@ class WorkingSet:
             holds=holds,
             is_clear=holds and self._is_clear(tests, fresh),
             reach=self.top if holds else reach(tests, contingencies, fresh, options.mendable_share / 3),
-            beyond=tuple(each.event for each in beyond if each and each.event.deficit),
+            beyond=tuple(each.event for each in beyond if each and not each.event.generators),
         )
 
     def _is_clear(self, tests: PlanningTests, fresh: Fresh) -> bool:

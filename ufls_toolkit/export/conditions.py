@@ -138,7 +138,7 @@ def _beyond_load_shedding(result: Result) -> Iterator[Condition]:
         count = f"{counted(len(named), 'contingency')}, " * (len(named) > _EXAMPLES)
         yield Condition("beyond", f"{lead} {count}the loss of {some(_losses(named), _EXAMPLES)}.", len(named))
     if result.fresh and (drawn := [each.event for each in result.fresh.set_aside]):
-        total, deficits = result.fresh.runs + len(drawn), sum(bool(event.deficit) for event in drawn)
+        total, deficits = result.fresh.runs + len(drawn), sum(not event.generators for event in drawn)
         text = f"{lead} {len(drawn)} of {total} draws, from {min(event.lost_mw for event in drawn):,.0f} MW up"
         text += f", with {counted(deficits, 'deficit')}" * bool(deficits)
         yield Condition("draws beyond", f"{text}.", len(drawn) / total)

@@ -168,11 +168,6 @@ class Assessment:
         return self.failure is not None and self.failure.kind == FailureKind.FREQUENCY_COLLAPSE
 
     @property
-    def overfluxed(self) -> Margin | None:
-        """The first V/Hz limit that is broken."""
-        return next((m for m in self.margins if m.limit == "volts per hertz" and m.margin < 0), None)
-
-    @property
     def swings_widely(self) -> bool:
         """Whether the machines still do so late in a whole run. No setting mends that."""
         return not self.failure and self.late_spread_hz > _LASTING_SWING_HZ

@@ -35,6 +35,7 @@ _PROBED_FAILING = 20
 _SOUND_RUNS = 4  # of all sizes, and as many again with the lowest voltage at a load
 _MOSTLY_SHARE = 0.2
 _MANY_PLACES = 12  # where so many units need a harmless measure, the next losses would need it at the others
+_LIFTED_PU = 0.05  # at the loads; they then take back a whole stage of what was shed
 _TRIPS_ONLY = Keep(every=10**6, strides=True)  # a trajectory of two rows, for what tripped
 
 
@@ -42,8 +43,9 @@ def may_need_measures(trial: Trial) -> bool:
     """Whether it fails in voltage or angle. So may a collapse of frequency: where shedding lifts the voltage far, the
     other loads take back all that was shed."""
     found = trial.assessment
+    overfluxed = any(margin.limit == "volts per hertz" and margin.margin < 0 for margin in found.margins)
     swings = trial.passes_in_a_swing or (found.swings_widely and not found.passed)
-    return found.collapsed or found.frequency_collapsed or swings or bool(found.overfluxed and not found.failure)
+    return found.collapsed or found.frequency_collapsed or swings or (overfluxed and not found.failure)
 
 
 def _probed(simulator: Simulator, outcome: Outcome) -> Probed:
@@ -52,10 +54,18 @@ def _probed(simulator: Simulator, outcome: Outcome) -> Probed:
     found = tuple(violations(simulator, Objective(), outcome, verdict))
     if Trial(event, verdict).passes_in_a_swing:
         found = (Violation(SWING, simulator.criteria.duration_s, 0.0),)
-    if verdict.frequency_collapsed and (overfluxed := verdict.overfluxed):
-        found = (found[0]._replace(place=("high voltage", int(simulator.grid.case.rows_of([overfluxed.bus])[0]))),)
+    if verdict.frequency_collapsed and _load_voltage_rise_pu(outcome) > _LIFTED_PU:
+        found = (found[0]._replace(place=("high voltage", int(outcome.final_v.argmax()))),)
     sagged = tuple((trip.block.bus, trip.block.load_id) for trip in run.trips if trip.undervoltage_pu)
     return Probed(event, found, outcome.load_angle_deg, outcome.final_v, tuple(dict(run.unit_trips)), sagged)
+
+
+def _load_voltage_rise_pu(outcome: Outcome) -> float:
+    """From the start of a run to its end, in the mean over the MW."""
+    system = outcome.experiment.system
+    buses, demand_pu = system.grid.load_bus, system.load_power.real.clip(0)
+    rise_pu = outcome.final_v[buses] - system.grid.wiring.start[buses]
+    return float(rise_pu @ demand_pu / (demand_pu.sum() or 1.0))
 
 
 def _load_voltage_margin_pu(trial: Trial) -> float:
