@@ -11,7 +11,7 @@ import argparse
 import os
 import time
 from pathlib import Path
-from typing import NamedTuple
+from statistics import median
 
 from doc_tables import markdown, publish
 from measure import apart, peak_mb
@@ -21,50 +21,48 @@ from ufls_toolkit import Study, load_case
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.simulation.experiment import Keep, Shedding
 
-GRIDS = ("500", "2000", "10k", "25k", "70k")
-REFERENCE = "2000"
-DEFICIT, SHED = 0.1, 0.12
-SHORT_S, LONGEST_BUSES = 11.0, 10_000  # a larger grid runs to the first only
+GRIDS, REFERENCE = ("500", "2000", "10k", "25k", "70k"), "2000"
+DEFICIT, SHED, END_S = 0.1, 0.12, 61.0
+REPEATS, MOST_BUSES_REPEATED = 5, 10_000
 STUDY = {"disturbance": [{"deficit": DEFICIT}], "simulation": {"slip_allowance_mva": 1e4}}
+HEADER = ["buses", "s a run", "over 2,000 buses", "s with strides", "peak MB"]
 
 
-class Cost(NamedTuple):
-    buses: int
-    short_s: float
-    minute_s: list[float]  # at every tick, and with strides
-    peak_mb: float
+class Timed:
+    """One grid's run. A batch of up to four costs the same."""
 
+    def __init__(self, path: Path) -> None:
+        self.setup = Setup.of(load_case(path), Study.model_validate(STUDY))
+        self._run = [(self.setup.events[0], Shedding.of(self.setup.grid, ladder(self.setup, SHED)))]
+        self.seconds(end_s=self.setup.simulator.event_s + 0.1)  # loads the compiled code
 
-def cost(path: Path) -> Cost:
-    """Of one batch, which holds up to eight runs."""
-    os.environ["UFLS_THREADS"] = "1"
-    setup = Setup.of(load_case(path), Study.model_validate(STUDY))
-    run = [(setup.events[0], Shedding.of(setup.grid, ladder(setup, SHED)))]
-
-    def seconds(end_s: float, keep: Keep = Keep()) -> float:
+    def seconds(self, keep: Keep = Keep(), end_s: float = END_S) -> float:
         started = time.process_time()
-        (outcome,) = setup.simulator.outcomes(run, keep, end_s)
+        (outcome,) = self.setup.simulator.outcomes(self._run, keep, end_s)
         if outcome.envelope.failure:
-            raise SystemExit(f"the run of {path.name} ends in {outcome.envelope.failure}")
+            raise SystemExit(f"the run of {self.setup.case.name} ends in {outcome.envelope.failure}")
         return time.process_time() - started
 
-    seconds(setup.simulator.event_s + 0.1)  # loads the compiled code
-    buses = len(setup.case.buses)
-    minute_s = [seconds(61.0, Keep(strides=own)) for own in (False, True) if buses <= LONGEST_BUSES]
-    return Cost(buses, seconds(SHORT_S), minute_s, peak_mb())
+
+def row(path: Path, reference_path: Path) -> list[str]:
+    """A shared machine's speed drifts, so each run is set against the reference's just before and after it."""
+    os.environ["UFLS_THREADS"] = "1"
+    own = Timed(path)
+    buses, striding_s, megabytes = len(own.setup.case.buses), own.seconds(Keep(strides=True)), peak_mb()
+    reference, seconds, ratios = Timed(reference_path), [], []
+    for _ in range(REPEATS if buses <= MOST_BUSES_REPEATED else 1):
+        before_s, own_s, after_s = reference.seconds(), own.seconds(), reference.seconds()
+        seconds.append(own_s)
+        ratios.append(2 * own_s / (before_s + after_s))
+    ratio = f"{median(ratios):.1f}" + f" ({min(ratios):.1f} to {max(ratios):.1f})" * (len(ratios) > 1)
+    return [f"{buses:,}", f"{median(seconds):.2f}", ratio, f"{striding_s:.2f}", f"{megabytes:,.0f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--matpower", type=Path, required=True, help="the folder of MATPOWER's cases")
-    folder = parser.parse_args().matpower
-    found = {name: apart(cost, folder / f"case_ACTIVSg{name}.m") for name in GRIDS}
-    base, rows = found[REFERENCE], []
-    for own in found.values():
-        minute = [f"{s:.2f} ({s / other:.1f})" for s, other in zip(own.minute_s, base.minute_s, strict=False)]
-        short, memory = f"{own.short_s:.2f} ({own.short_s / base.short_s:.1f})", own.peak_mb / base.peak_mb
-        rows.append([f"{own.buses:,}", short, *(minute or ["", ""]), f"{own.peak_mb:,.0f} ({memory:.1f})"])
-    publish("simulator.md", "growth", markdown(["buses", "10 s", "60 s", "60 s with strides", "peak MB"], rows))
+    paths = {name: parser.parse_args().matpower / f"case_ACTIVSg{name}.m" for name in GRIDS}
+    publish("simulator.md", "growth", markdown(HEADER, [apart(row, path, paths[REFERENCE]) for path in paths.values()]))
 
 
 if __name__ == "__main__":

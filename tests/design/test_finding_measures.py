@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from weak_grids import grid, hub_and_pocket, judged, planning, said
 
 import ufls_toolkit as ufls
@@ -14,9 +15,9 @@ from ufls_toolkit.design.search.options import DEFAULT
 from ufls_toolkit.design.working_set import WorkingSet
 from ufls_toolkit.model.measure import Measure
 from ufls_toolkit.model.notes import silent
+from ufls_toolkit.model.scheme import Scheme
 
 BESIDE_A_CAPACITOR = ((20.0, 25.0), (300.0, 180.0), 0.15, 250.0)
-SHORT = {"criteria": {"duration_s": 20}}
 
 
 def two_pockets(weak, strong=((20.0, 30.0), (100.0, 20.0), 0.02, 0.0)):
@@ -52,12 +53,15 @@ def test_a_sag_that_no_block_is_large_enough_to_lift_gets_undervoltage_shedding(
     assert_conditional(case, {"undervoltage shedding"}, load=[{"loads": "2", "fractions": [0.01]}])
 
 
-def test_a_frequency_that_collapses_because_shedding_lifts_the_voltage_gets_capacitor_tripping():
+@pytest.mark.parametrize(("mvar", "kinds"), [(1000.0, ["capacitor tripping"]), (10.0, [])])
+def test_a_frequency_that_collapses_gets_capacitor_tripping_only_if_shedding_lifts_the_voltage(mvar, kinds):
     """On typical models, whose field cannot fall far enough to take up the Mvar of the loads that were shed."""
-    case = replace(grid([(1, 100.0, 102.0)] * 8, [(2, 200.0, 150.0)] * 4, [(1, 2, 0.015)], [(2, 700.0)]), dyr=())
-    assert judged(case, ladder(case, [2]), draws=12, **SHORT).contingencies[0].assessment.frequency_collapsed
-    result = ufls.design_scheme(case, study=planning(draws=12, **SHORT))
-    assert result.conditional and [measure.kind for measure in result.proposed] == ["capacitor tripping"]
+    case = replace(grid([(1, 100.0, 102.0)] * 8, [(2, 200.0, 0.21 * mvar)] * 4, [(1, 2, 0.015)], [(2, mvar)]), dyr=())
+    setup = Setup.of(case, planning(criteria={"duration_s": 20}, disturbance=[{"deficit": 0.25}]))
+    trials, finder = setup.simulator.trials(Scheme(), setup.events), Finder(setup, silent)
+    assert trials[0].assessment.frequency_collapsed
+    finder.extends(Scheme(), trials, trials, ())
+    assert [kind for kind, _ in finder.places] == kinds
 
 
 def test_ctrl_c_while_the_measures_are_checked_keeps_the_design_and_all_its_measures():

@@ -17,6 +17,7 @@ from ufls_toolkit.assessment.rules import broken_rules
 from ufls_toolkit.design.baseline import even_step
 from ufls_toolkit.design.job import design_on
 from ufls_toolkit.design.measures.finder import Finder
+from ufls_toolkit.design.problem import Loss, Problem
 from ufls_toolkit.design.robust import RobustSearch
 from ufls_toolkit.design.search.options import DEFAULT
 from ufls_toolkit.design.search.sensitivities import BlockEffects
@@ -184,3 +185,13 @@ def test_a_choice_of_timing_tells_two_losses_apart_where_one_threshold_cannot(ch
     plain, timed = (design_on(setup_of(ring(), "3", "3,9", relay=relay | own, **study))[0] for own in ({}, choice))
     assert len({block.setting for block in plain.scheme.blocks}) == 1 < len({b.setting for b in timed.scheme.blocks})
     assert mean_shed_mw(timed) < 0.95 * mean_shed_mw(plain)
+
+
+def test_of_two_designs_whose_frequency_collapses_the_one_that_lasts_longer_has_the_better_merit():
+    on = setup_of(ring(), disturbance=[{"deficit": 0.4}], criteria={"name": "prc-006"})
+    problem = Problem.of(on, [Loss(on.events[0])], DEFAULT)
+    too_little = np.where(on.blocks.free & (on.blocks.rank == 0), 0, OFF)
+    sooner, later = problem.evaluate([Arming.of(on.blocks.nothing()), Arming.of(too_little)])
+    ends = [own.runs[0].assessment for own in (sooner, later)]
+    assert all(end.frequency_collapsed for end in ends) and ends[0].failure.time_s < ends[1].failure.time_s
+    assert later.merit < sooner.merit

@@ -5,15 +5,19 @@ import pickle
 import sqlite3
 import zlib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from grids import ring
+from hypothesis import given
+from hypothesis import strategies as st
 from weak_grids import planning
 
 import ufls_toolkit as ufls
-from ufls_toolkit.parallel.journal import JOURNAL_FILE, Journal, fingerprint
+from ufls_toolkit.parallel.journal import JOURNAL_FILE, Journal, fingerprint, fingerprints
+from ufls_toolkit.parallel.sharing import parcels
 from ufls_toolkit.parallel.work import open_work
 from ufls_toolkit.simulation import simulator
 
@@ -55,6 +59,14 @@ def test_each_worker_gets_the_host_once(tmp_path):
             assert work.map(host, squares, range(count), 3) == [k * k for k in range(count)]
     builders = host.log.read_text().split()
     assert len(builders) == len(set(builders)) == 3
+
+
+@given(st.integers(1, 300), st.integers(1, 100))
+def test_parcels_hold_every_task_once_keep_every_worker_busy_and_end_with_single_tasks(count, workers):
+    dealt = list(parcels(range(count), workers))
+    assert sorted(number for parcel in dealt for number in parcel) == list(range(count))
+    assert len(dealt) >= min(count, workers) and len(dealt[-1]) == 1
+    assert len(dealt) <= workers * (2 + count.bit_length())
 
 
 def test_the_result_is_the_same_on_workers_and_after_one_is_killed(alone):
@@ -136,3 +148,10 @@ def test_a_fingerprint_tells_values_apart_and_not_how_they_are_held():
     changed = case.loads.copy()
     changed.loc[7, "p_mw"] += 1e-9
     assert fingerprint(case) != fingerprint(replace(case, loads=changed)) != fingerprint(replace(case, base_mva=10.0))
+
+
+def test_fingerprints_of_tasks_that_share_a_function_follow_its_arguments_and_their_own_items():
+    case, tasks = ring(), [[1, 2], [1, 3]]
+    keys = [fingerprints(partial(squares, replace(case, base_mva=mva)), tasks) for mva in (100.0, 10.0)]
+    assert len({*keys[0], *keys[1]}) == 4
+    assert keys[1] == [fingerprint(partial(squares, replace(case, base_mva=10.0)), task) for task in tasks]

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.assessment.simulator import Simulator
 from ufls_toolkit.model.event import Event
-from ufls_toolkit.model.notes import Note, Progress, silent
+from ufls_toolkit.model.notes import Note, Progress, counted, silent
 from ufls_toolkit.model.result import Run, Scenario
 from ufls_toolkit.model.scheme import Scheme
 from ufls_toolkit.model.trajectory import Trajectory, end_alike
@@ -52,15 +51,13 @@ class Replays:
         return [run.trajectory for run in self._made(scheme, events)]
 
     def _made(self, scheme: Scheme, events: Sequence[Event]) -> list[Run]:
-        simulator, work, armed = self._setup.simulator, self._setup.work, f"{scheme.armed_mw:,.1f} MW armed"
-        if work.pool and len(events) > 1:
-            self._progress(f"replaying {len(events)} disturbances in ANDES, {armed}")
-            return work.map(simulator, _replayed, [(event, scheme) for event in events])
-        runs, progress = [], self._progress if len(events) == 1 else silent
-        for number, event in enumerate(events, start=1):
-            self._progress(f"replaying in ANDES, {armed}: disturbance {number} of {len(events)}")
-            runs += work.map(simulator, _replayed, [(event, scheme)], here=partial(_replayed, progress=progress))
-        return runs
+        simulator, work, runs = self._setup.simulator, self._setup.work, [(event, scheme) for event in events]
+        what = f"replaying {counted(len(runs), 'disturbance')} in ANDES, {scheme.armed_mw:,.1f} MW armed"
+        if runs:
+            self._progress(what)
+        if len(runs) == 1:  # it runs here, and can tell how far it has come
+            return [work.once(lambda: next(_replayed(simulator, runs, self._progress)), simulator.key, runs)]
+        return work.map(simulator, _replayed, runs, progress=lambda done: self._progress(f"{what}: {done}"))
 
     def scenarios(self, scheme: Scheme, events: Sequence[Event], replay: bool = True) -> list[Scenario]:
         """Both runs of each event; the simulator's alone without `replay`, or if the study asks for none."""

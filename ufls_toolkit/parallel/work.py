@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from ufls_toolkit.model.errors import UflsError
-from ufls_toolkit.model.notes import Progress
+from ufls_toolkit.model.notes import Progress, silent
 from ufls_toolkit.parallel.journal import Journal, fingerprint, fingerprints
 from ufls_toolkit.parallel.pool import ClusterLost, Pool, TaskCrashed, open_pool
 from ufls_toolkit.parallel.sharing import by_task, share_out
@@ -42,10 +42,9 @@ class Work:
         function: Callable[[OwnHost, Sequence[Item]], Iterator[Outcome]],
         items: Sequence[Item],
         size: int = 1,
-        here: Callable[[OwnHost, Sequence[Item]], Iterator[Outcome]] | None = None,
+        progress: Progress = silent,
     ) -> list[Outcome]:
-        """`function` yields an outcome for each item that it is given. So many items make one task. `here` stands
-        in for it in this process, and may tell of its progress."""
+        """`function` yields an outcome for each item that it is given. So many items make one task."""
         tasks = [items[first : first + size] for first in range(0, len(items), size)]
         keys = fingerprints((host.key, function), tasks) if self.journal else []
         found = {k: own for k, key in enumerate(keys) if self.journal and (own := self.journal.recall(key))}
@@ -53,11 +52,12 @@ class Work:
         if self.pool and len(due) > 1:
             made = share_out(self.pool, host.key, host, function, due)
         else:
-            made = by_task(host, here or function, due)
+            made = by_task(host, function, due)
         for k, own in made:
             found[k] = own
             if self.journal:
                 self.journal.keep(keys[k], own)
+            progress(f"{len(found)} of {len(tasks)} done")
         return [outcome for k in range(len(tasks)) for outcome in found[k]]
 
     def once(self, make: Callable[[], Outcome], *depends_on: object) -> Outcome:
