@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import functools
 import logging
 import warnings
@@ -64,8 +65,15 @@ def to_net(case: Case, swing: Flags, regulating: Flags) -> Net:
         return _build(pp, case, swing, regulating)
 
 
+@functools.cache
+def _empty_net() -> Net:
+    """To be copied: making its tables takes longer than the power flow of a small grid."""
+    return _pandapower().create_empty_network()
+
+
 def _build(pp: Any, case: Case, swing: Flags, regulating: Flags) -> Net:
-    net = pp.create_empty_network(name=case.name, f_hz=case.frequency_hz, sn_mva=case.base_mva)
+    net = copy.deepcopy(_empty_net())
+    net.name, net.f_hz, net.sn_mva = case.name, case.frequency_hz, case.base_mva
     buses = case.buses
     kv = np.where(buses["base_kv"] > 0, buses["base_kv"], UNKNOWN_BASE_KV)
     connected = buses["kind"].to_numpy() != BusKind.ISOLATED
