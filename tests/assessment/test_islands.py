@@ -15,6 +15,7 @@ from ufls_toolkit.assessment.planning_tests import PlanningTests
 from ufls_toolkit.assessment.replays import difference_hz
 from ufls_toolkit.assessment.setup import Setup
 from ufls_toolkit.design.even import even_scheme
+from ufls_toolkit.design.robust import RobustSearch
 from ufls_toolkit.importers.psse.dyr import read_dyr
 from ufls_toolkit.model.dyr import DyrRecord
 from ufls_toolkit.model.island import Island
@@ -80,6 +81,16 @@ def test_an_island_that_imports_more_than_the_range_passes_only_if_it_survives_i
     result = judged(case, ladder(case, [1, 2]), draws=12, island=[{"buses": [2]}], **SHORT)
     assert not result.passed and not result.coverage.imbalance and said(result, "above the study's 25 %")
     assert judged(case, ladder(case, [1, 2]), draws=12, planning={"pass_share": 0.9}, **SHORT).coverage.imbalance
+
+
+def test_a_design_that_fails_tries_no_range_below_what_the_ties_bring(monkeypatch):
+    """The island imports 20.5 % of its load, and next to nothing can be shed."""
+    units = [*[(1, 110.25, 200.0)] * 8, *[(2, 79.5, 90.0)] * 4]
+    case = grid(units, [(1, 800.0, 50.0), *[(2, 100.0, 5.0)] * 4], [(1, 2, 0.02)])
+    tops, rounds = [], RobustSearch.rounds
+    monkeypatch.setattr(RobustSearch, "rounds", lambda own, *how: tops.append(own.working_set.top) or rounds(own, *how))
+    study = planning(draws=12, island=[{"buses": [2]}], stage=[{"fraction": 0.01}], **SHORT)
+    assert not ufls.design_scheme(case, study=study).covered_imbalance and tops == [0.25, 0.2]
 
 
 def test_one_scheme_holds_two_islands_with_few_steps_and_keeps_the_relays_outside(tmp_path):

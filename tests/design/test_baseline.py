@@ -1,6 +1,7 @@
 """The baseline against even ladders that were found without it."""
 
 import numpy as np
+import pytest
 from grids import ring, setup_of
 from weak_grids import planning
 
@@ -30,6 +31,7 @@ def test_no_ladder_of_a_plain_search_sheds_less_on_two_losses():
     assert sum(trial.assessment.shed_mw for trial in baseline.trials) <= 1.005 * least_mw
 
 
+@pytest.mark.benchmark
 def test_it_is_no_worse_than_the_ladder_of_a_random_search_on_savnw(data):
     case = ufls.load_case(data / "savnw/savnw.raw", data / "savnw/savnw.dyr")
     steps = ((59.5, 0.1, 0.075), (59.01, 0.1, 0.044), (58.62, 0.1, 0.04), (58.33, 0.1, 0.053), (59.35, 25.0, 0.037))

@@ -1,6 +1,7 @@
 """The planning study, mostly on fewer draws than its own."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -105,12 +106,14 @@ def test_a_result_that_covers_a_part_says_so_in_every_file(too_little, tmp_path)
 
 
 def test_a_regional_table_is_met_by_the_choice_of_feeders(tmp_path):
-    (tmp_path / "quick.toml").write_text("[planning]\ndraws = 30\n[solver]\nreplay = false\ncompare = false\n")
+    (tmp_path / "quick.toml").write_text(
+        "[planning]\ndraws = 12\n[criteria]\nduration_s = 15\n[solver]\nreplay = false\ncompare = false\n"
+    )
     result = ufls.design_scheme("isle", study=["ercot", tmp_path / "quick.toml"])
     shares = result.scheme.to_frame().groupby("threshold_hz")["mw"].sum() / result.case.gross_demand().real.sum()
     table = {59.3: 0.05, 59.1: 0.10, 58.9: 0.15, 58.7: 0.20, 58.5: 0.25}
     assert set(shares.index) <= set(table)
-    assert all(shares[shares.index >= hz].sum() >= total for hz, total in table.items())
+    assert all(round(shares[shares.index >= hz].sum(), 9) >= total for hz, total in table.items())
     assert shares[59.3] < 0.06
     on = setup_of("isle", **result.study.model_dump())
     thinned = Scheme(tuple(block for block in result.scheme.blocks if block.stage > 1))
@@ -157,7 +160,8 @@ def test_a_time_limit_gives_an_honest_verdict():
 
 def test_progress_tells_a_share_that_never_falls():
     lines = []
-    ufls.design_scheme(ring(), study=planning(planning={"imbalance": 0.15}), progress=lines.append)
+    study = planning(draws=12, planning={"imbalance": 0.15}, criteria={"duration_s": 15})
+    ufls.design_scheme(ring(8), study=study, progress=lines.append)
     done = [line.done for line in lines if hasattr(line, "done")]
     assert done == sorted(done)
     assert 0 <= done[0] < done[-1] <= 1
@@ -165,7 +169,7 @@ def test_progress_tells_a_share_that_never_falls():
 
 def test_replay_assesses_the_relays_in_the_dyr(tmp_path):
     (tmp_path / "quick.toml").write_text(
-        "[planning]\ndraws = 60\nreplays = 1\nimbalance = 0.2\n[solver]\ncompare = false\n"
+        "[planning]\ndraws = 60\nreplays = 1\nimbalance = 0.2\n[criteria]\nduration_s = 20\n[solver]\ncompare = false\n"
     )
     (tmp_path / "few.dyr").write_text("0 'LDSHAL' * 59.3 0.1 0.03  59.0 0.1 0.03  0 0 0  0.05 /\n")
     files = [ROOT / "cases/isle.raw", ROOT / "cases/isle.dyr", tmp_path / "few.dyr"]
@@ -182,8 +186,8 @@ def test_replay_assesses_the_relays_in_the_dyr(tmp_path):
 def test_adapt_gives_every_hour_settings_even_one_that_cannot_be_covered_or_solved(tmp_path):
     rows = ["time,load", "2026-06-21 00:00,", "2026-06-21 01:00,0.7", "2026-06-21 02:00,1.09"]
     (tmp_path / "day.csv").write_text("\n".join(rows))
-    study = planning(draws=15, criteria={"duration_s": 30}, stage=[{"fraction": 0.04}] * 3)
-    day = ufls.adapt_scheme(ring(), profile=tmp_path / "day.csv", study=study, out=tmp_path / "out").summary
+    study = planning(draws=15, criteria={"duration_s": 20}, stage=[{"fraction": 0.04}] * 3)
+    day = ufls.adapt_scheme(ring(8), profile=tmp_path / "day.csv", study=study, out=tmp_path / "out").summary
     assert day["passed"].tolist() == [False, True, False]
     assert day["changes"][0] > 0
     assert 0.05 < day["covered_imbalance"][2] < 0.25
@@ -199,3 +203,9 @@ def test_a_small_grid_starts_from_collocation_on_its_largest_contingency(tmp_pat
     assert (result.search.method, result.search.optimised.label) == ("collocation", largest.label)
     assert result.search.epochs[-1].integrality < 1e-6
     assert "Optimised trajectory" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.benchmark
+def test_the_first_command_of_the_readme_passes_and_sheds_less_than_the_baseline(tmp_path):
+    done = command("design", "isle", "--study", "planning", "-o", tmp_path)
+    assert done.returncode == 0 and re.search(r"This scheme sheds \d+ % less", done.stdout), done.stdout

@@ -54,8 +54,8 @@ def three_feeders():
     [
         ("wscc9", ["3"], 58.9),
         ("wscc9", ["1", "3"], 58.6),
-        ("wscc9", ["1", "2", "3"], 58.3),
-        (three_feeders(), ["5", "9", "3,9"], 58.3),
+        pytest.param("wscc9", ["1", "2", "3"], 58.3, marks=pytest.mark.benchmark),
+        pytest.param(three_feeders(), ["5", "9", "3,9"], 58.3, marks=pytest.mark.benchmark),
     ],
 )
 def test_it_finds_what_exhaustive_search_finds(case, trips, nadir_hz):
@@ -74,6 +74,7 @@ def test_it_finds_what_exhaustive_search_finds(case, trips, nadir_hz):
     assert result.search.relaxed_mw is None
 
 
+@pytest.mark.benchmark
 @pytest.mark.parametrize(
     ("case", "trips", "limits_hz"),
     [
@@ -87,6 +88,7 @@ def test_a_looser_limit_sheds_no_more(case, trips, limits_hz):
     assert all(looser <= 1.01 * tighter for looser, tighter in itertools.combinations(shed, 2)), shed
 
 
+@pytest.mark.benchmark
 def test_it_finds_a_pass_where_most_schemes_collapse_late(data):
     study = ufls.Study.model_validate({"criteria": {"duration_s": 60}, **QUICK})
     assert mean_shed_mw(ufls.design_scheme(data / "paper/ACTIVSg200.xlsx", trip="189", study=study)) < 1.02 * 396.6

@@ -97,6 +97,7 @@ def test_the_papers_savnw_passes_with_no_third_block(data):
     assert max(block.stage for block in result.scheme.blocks) == 2
 
 
+@pytest.mark.benchmark
 def test_the_papers_200_bus_case_needs_at_most_410_mw(data):
     result = ufls_toolkit.design_scheme(data / "paper/ACTIVSg200.xlsx", trip=189, study=ALONE)
     assert result.passed

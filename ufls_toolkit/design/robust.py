@@ -69,8 +69,9 @@ class RobustSearch:
         with self.clock.interruptible():
             last = self.rounds(start, effort)
             for _ in range(0 if last.check.holds else self.options.loop.narrower_ranges):
-                top = round(STEP * round(min(max(last.check.reach, (held + failed) / 2), failed - STEP) / STEP), 6)
-                if top <= held + STEP * bool(held) or self.clock.is_up():
+                wanted = max(last.check.reach, (held + failed) / 2, self.working_set.narrowest)
+                top = round(STEP * round(min(wanted, failed - STEP) / STEP), 6)
+                if top <= held + STEP * bool(held) or top < self.working_set.narrowest - STEP / 2 or self.clock.is_up():
                     break
                 self.working_set.top, self.working_set.given_up = top, set()
                 last = self.rounds(last.arming, self.options.loop.later_effort)

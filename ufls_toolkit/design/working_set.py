@@ -47,6 +47,8 @@ class WorkingSet:
         self.options, self._checks = options, 0
         self._tests = [PlanningTests(point, progress) for point in setup.points if setup.study.planning]
         self.top = self.widest = setup.study.planning.imbalance if setup.study.planning else 0.0
+        separations = (tests.listed.imbalance(tests.listed.separation) for tests in self._tests)
+        self.narrowest = STEP * (min(separations, default=0.0) // STEP)  # any less has the same losses: the ties alone
         self.added: dict[Event, None] = {}
         self.given_up: set[Event] = set()  # nothing has mended them; they may fail, so that the rest can be improved
         self.further: list[Event] = []  # the losses between a listed study's own that have been tried
