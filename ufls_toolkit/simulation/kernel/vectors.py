@@ -15,8 +15,8 @@ from llvmlite import ir
 from ufls_toolkit.model.case import Floats
 
 LANES = 4
-"""The runs in one of the simulator's batches. Eight would save a tenth of the time of a full batch on a small grid, but
-they double that of one run, and outgrow the processor's cache at 10,000 buses."""
+"""The runs in one of the simulator's batches. With AVX2, eight would save a tenth of the time of a full batch on a
+small grid, but they double that of one run, and outgrow the processor's cache at 10,000 buses."""
 
 AHEAD = 8
 """Buses or units. Where their rows do not lie in order, a loop asks for them so much sooner than it needs them."""
