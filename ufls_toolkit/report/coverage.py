@@ -99,8 +99,9 @@ def _plot(coverage: Coverage, groups: Sequence[_Marks], beyond: Sequence[SetAsid
         ]
 
     top_mw = coverage.asked.imbalance * coverage.load_mw + coverage.losses_mw
+    # The axis starts at the smallest loss, since none in an island is less than its import.
     drawn_mw = [top_mw, *(trial.event.lost_mw for group in groups for trial in group.trials)]
-    lost_mw = [min([*drawn_mw, *(each.event.lost_mw for each in beyond)]), max(drawn_mw)]  # an island's start high
+    lost_mw = [min([*drawn_mw, *(each.event.lost_mw for each in beyond)]), max(drawn_mw)]
     ends = [percent(Event("", lost_mw=mw)) for mw in lost_mw]
     shed = [line("Shed = lost", ends, lost_mw, GREY, "dot", 1), *traces(lambda found: found.shed_mw, legend=True)]
     margin = [line("Limit", ends, [0, 0], RED, "dash", 1.3, showlegend=False), *traces(_margin_hz, legend=False)]

@@ -23,7 +23,6 @@ from ufls_toolkit.model.coverage import Trial
 from ufls_toolkit.model.notes import Note, Progress
 from ufls_toolkit.model.programme import Row, Staging, counting
 from ufls_toolkit.model.study import Study
-from ufls_toolkit.model.trajectory import FailureKind
 from ufls_toolkit.scenario.feeder_loads import FeederLoads
 
 ROUNDS = 4
@@ -130,6 +129,6 @@ def too_little_shed(failing: Sequence[Trial]) -> bool:
 
 def _shed_too_little(trial: Trial) -> bool:
     verdict = trial.assessment
-    if verdict.failure and verdict.failure.kind != FailureKind.FREQUENCY_COLLAPSE:
+    if verdict.failure and not verdict.frequency_collapsed:
         return False
     return all(margin.margin >= 0 for margin in verdict.margins if margin.limit not in ("nadir", "settling low"))
